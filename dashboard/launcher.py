@@ -55,7 +55,9 @@ def _load_ahead() -> None:
     """
     for module in ("sfcore.export.report", "folium", "matplotlib.colors", "geopandas"):
         importlib.import_module(module)
-    importlib.import_module("sfcore.figures.charts").densities("", "", {"": [0, 1]}).to_plotly().to_json()
+    importlib.import_module("sfcore.figures.charts.study_charts").densities(
+        "", "", {"": [0, 1]}
+    ).to_plotly().to_json()
     gc.freeze()
 
 

@@ -6,22 +6,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from dashboard.job import Job
 from dashboard.launcher import SCHEDULER_VARIABLE
 from sfcore.errors import InputError
-from sfcore.export.bundle import file_name
-from sfcore.files import SHAPEFILE_PARTS, MemoryFiles, digest, stem, suffix, with_parts
-from sfcore.models.specification import networks, used_weights
-from sfcore.parallel import Workers
-from sfcore.project import Project, SavedFit
-from sfcore.result import FitResult
-from sfcore.settings import ModelSettings
-from sfcore.study import Study
-from sfcore.study_file import StudySettings
-
-if TYPE_CHECKING:
-    from dashboard.parts.jobs import Job
+from sfcore.files import SHAPEFILE_PARTS, MemoryFiles, digest, file_name, stem, suffix, with_parts
+from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import networks, used_weights
+from sfcore.numerics.parallel import Workers
+from sfcore.results.result import FitResult
+from sfcore.study.project import Project, SavedFit
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings
 
 
 @dataclass
@@ -32,7 +29,7 @@ class Workspace:
     choices: dict[str, dict[str, Any]] = field(default_factory=dict)  # view settings, by form
     revision: int = 0
     last_tab: str = ""
-    job: "Job | None" = None
+    job: Job | None = None
     _cache: dict[Hashable, Any] = field(default_factory=dict)
 
     @property

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sfcore.api import build_weights, fit
     from sfcore.errors import Cancelled, InputError, Notice
-    from sfcore.result import FitResult
-    from sfcore.samples import load_sample
-    from sfcore.study import Study, load_study
+    from sfcore.results.result import FitResult
+    from sfcore.study.samples import load_sample
+    from sfcore.study.study import Study, load_study
     from sfcore.weights.matrix import Weights
 
 __all__ = [
@@ -26,7 +26,7 @@ __all__ = [
     "load_sample",
     "load_study",
 ]
-_MODULES = ("errors", "result", "weights.matrix", "study", "samples", "api")
+_MODULES = ("errors", "results.result", "weights.matrix", "study.study", "study.samples", "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -12,13 +12,16 @@ from sfcore.data.ids import as_text, match_ids
 from sfcore.data.layers import Layer
 from sfcore.data.panel import panel_from_frame
 from sfcore.data.shapes import key_values, shapes_from_layer
+from sfcore.design.build import build_design
 from sfcore.errors import InputError, listing, quote
 from sfcore.files import FolderFiles
-from sfcore.fitting import fit_design
-from sfcore.models.design import build_design
-from sfcore.models.specification import resolve, used_weights
-from sfcore.result import FitResult
-from sfcore.settings import FrontierSettings, GeometrySettings, ModelSettings, WeightsSettings
+from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import resolve, used_weights
+from sfcore.results.fitting import fit_design
+from sfcore.results.result import FitResult
+from sfcore.settings.data import GeometrySettings
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Progress, silent
 from sfcore.weights.build import build
 from sfcore.weights.matrix import Weights

@@ -5,6 +5,7 @@ The dashboard and project files use MemoryFiles, so no path in an uploaded study
 
 import hashlib
 import io
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
@@ -110,3 +111,9 @@ def make_zip(contents: Mapping[str, bytes]) -> bytes:
         for name, content in contents.items():
             archive.writestr(name, content)
     return buffer.getvalue()
+
+
+def file_name(path: str) -> str:
+    """The last part of a path, as a name that is safe in any folder."""
+    name = re.sub(r'[\x00-\x1f<>:"|?*]', "_", PurePosixPath(path.replace("\\", "/")).name).strip()
+    return name if name.strip(".") else "file"

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sfcore
+from tests.helpers import hostile_study
 
 settings.register_profile(
     "seeded",
@@ -41,3 +42,9 @@ def sample():
         return study, study.fit()
 
     return load
+
+
+@pytest.fixture(scope="module")
+def hostile():
+    found = hostile_study()
+    return found, found.fit()

@@ -9,8 +9,8 @@ import shapely
 
 import sfcore
 from sfcore.files import MemoryFiles
-from sfcore.study import Study
-from sfcore.study_file import StudySettings
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings
 
 HOSTILE = [
     "{{ 7*7 }}",

@@ -13,12 +13,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sfcore import InputError
+from sfcore.export.weights import WEIGHTS_FORMATS, write_weights
 from sfcore.files import MemoryFiles
-from sfcore.project import Project
-from sfcore.settings import DataSettings, FrontierSettings, GeometrySettings, ModelSettings, WeightsSettings
-from sfcore.study import Study
-from sfcore.study_file import StudySettings
-from sfcore.weights.writers import WEIGHTS_FORMATS, write_weights
+from sfcore.models.settings import ModelSettings
+from sfcore.settings.data import DataSettings, GeometrySettings
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.weights import WeightsSettings
+from sfcore.study.project import Project
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings
 from tests.data.writers import saved
 from tests.helpers import blank_panel, random_weights, squares, study
 

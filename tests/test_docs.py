@@ -2,11 +2,10 @@ import re
 import tomllib
 from pathlib import Path
 
-import pytest
-
-from sfcore import limits, settings
+from sfcore import limits
 from sfcore.cli import main
-from sfcore.study_file import StudySettings
+from sfcore.study.study_file import StudySettings
+from tests.released.observe import study_keys
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -29,14 +28,10 @@ def test_the_examples_run(tmp_path, monkeypatch, capsys):
     assert "945.9391" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("section", ["Data", "Geometry", "Weights", "Frontier", "Model", "Simulation"])
-def test_every_key_is_documented(section):
+def test_every_key_is_documented():
     text = PAGES[ROOT / "docs" / "study-file.md"] + PAGES[ROOT / "docs" / "simulation.md"]
-    assert not [
-        key
-        for key in getattr(settings, f"{section}Settings").model_fields
-        if f"`{key}" not in text and f"\n{key} =" not in text
-    ]
+    keys = [key for section in study_keys().values() for key in section]
+    assert not [key for key in keys if f"`{key}" not in text and f"\n{key} =" not in text]
 
 
 def test_the_limits_are_stated_and_the_links_lead_somewhere():

@@ -17,7 +17,7 @@ import shapely
 
 from sfcore.analysis.experiment import Experiment
 from sfcore.files import make_zip
-from sfcore.samples import load_sample
+from sfcore.study.samples import load_sample
 
 ROOT = Path(__file__).parent.parent / "sample_data"
 

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from tests.browser.driver import User, chromium, serving
+from tests.dashboard.driver import User, chromium, serving
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 

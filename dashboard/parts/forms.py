@@ -9,7 +9,9 @@ import streamlit as st
 from dashboard.parts import text
 from dashboard.workspace import Workspace
 from sfcore.errors import InputError, quote
-from sfcore.settings import Section
+from sfcore.settings.section import Section
+
+ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "big5", "cp932", "cp949")
 
 
 class Form:

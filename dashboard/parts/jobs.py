@@ -3,11 +3,11 @@
 import logging
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 import streamlit as st
 
+from dashboard.job import Job
 from dashboard.parts import links, text
 from dashboard.workspace import Workspace
 from sfcore.errors import Cancelled, InputError
@@ -17,23 +17,6 @@ T = TypeVar("T")
 OUR_FAULT = (
     "Something went wrong inside Frontier Atlas. Your work is kept, and the terminal shows the details."
 )
-
-
-@dataclass
-class Job:
-    title: str
-    started_on: str
-    then_go_to: str | None
-    share: float = 0.0
-    doing: str = "Starting"
-    error: Exception | str | None = None
-    cancelled: threading.Event = field(default_factory=threading.Event)
-    finished: threading.Event = field(default_factory=threading.Event)
-
-    def report(self, share: float, doing: str) -> None:
-        if self.cancelled.is_set():
-            raise Cancelled
-        self.share, self.doing = min(max(share, 0.0), 1.0), doing
 
 
 def busy(workspace: Workspace) -> bool:

@@ -9,11 +9,11 @@ from streamlit.delta_generator import DeltaGenerator
 from dashboard.parts import outputs
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
-from sfcore.analysis.measures import MEASURES, by_frame
 from sfcore.export.report import default_groups
-from sfcore.figures import charts
-from sfcore.figures.maps import canvas_of, measure_map
-from sfcore.project import SavedFit
+from sfcore.figures.charts import study_charts
+from sfcore.figures.maps.study_maps import canvas_of, measure_map
+from sfcore.results.measures import MEASURES, by_frame
+from sfcore.study.project import SavedFit
 
 
 def unit_names(saved: SavedFit) -> Mapping[str, str]:
@@ -49,7 +49,9 @@ def show(
                     ]
                 ]
             groups = choose_groups(workspace, saved)
-        outputs.chart(charts.by_group(values, groups, about.title, about.label), f"{name}-by-group", 440)
+        outputs.chart(
+            study_charts.by_group(values, groups, about.title, about.label), f"{name}-by-group", 440
+        )
         return
     with toolbar:
         st.space("stretch")

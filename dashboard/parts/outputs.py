@@ -12,10 +12,10 @@ from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace
 from sfcore.export.figure_files import Writers, chart_writers, map_writers
 from sfcore.export.spreadsheets import csv_bytes
-from sfcore.figures.chart import Chart
+from sfcore.figures.charts.chart import Chart
 from sfcore.figures.classes import DIVERGING_PALETTES, PALETTES
-from sfcore.figures.thematic import MapStyle, ThematicMap
-from sfcore.figures.web_map import to_html
+from sfcore.figures.maps.thematic import MapStyle, ThematicMap
+from sfcore.figures.maps.web_map import to_html
 
 _FORMAT_NAMES = {"html": "HTML (interactive)", "geojson": "GeoJSON", "csv": "CSV (the numbers)"}
 _HEADINGS = {

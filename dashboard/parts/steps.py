@@ -8,11 +8,11 @@ import streamlit as st
 from dashboard.parts import jobs, links, text
 from dashboard.workspace import Workspace, inputs
 from sfcore.errors import InputError
-from sfcore.figures.maps import canvas_of
-from sfcore.project import Analysis, SavedFit
-from sfcore.result import FitResult
-from sfcore.settings import WeightsSettings
-from sfcore.study import Study
+from sfcore.figures.maps.study_maps import canvas_of
+from sfcore.results.result import FitResult
+from sfcore.settings.weights import WeightsSettings
+from sfcore.study.project import Analysis, SavedFit
+from sfcore.study.study import Study
 from sfcore.types import Progress
 
 

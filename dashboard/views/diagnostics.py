@@ -8,11 +8,11 @@ from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
-from sfcore.figures import charts
-from sfcore.figures.maps import canvas_of, cluster_map
-from sfcore.fitting import parameter_values
-from sfcore.models.specification import used_weights
-from sfcore.project import Analysis, SavedFit
+from sfcore.figures.charts import study_charts
+from sfcore.figures.maps.study_maps import canvas_of, cluster_map
+from sfcore.models.terms import used_weights
+from sfcore.results.coefficients import parameter_values
+from sfcore.study.project import Analysis, SavedFit
 from sfcore.types import Progress, stage
 
 
@@ -66,7 +66,7 @@ def _moran(workspace: Workspace, saved: SavedFit) -> None:
     )
     left, right = st.columns(2)
     with left:
-        outputs.chart(charts.moran_chart(table, fit.periods), "moran-chart")
+        outputs.chart(study_charts.moran_chart(table, fit.periods), "moran-chart")
     with right:
         outputs.table(table, "moran")
 
@@ -133,7 +133,7 @@ def _profiles(workspace: Workspace, saved: SavedFit) -> None:
         ):
             with column:
                 outputs.chart(
-                    charts.profile_chart(
+                    study_charts.profile_chart(
                         kept.tables[label], label, parameter_values(fit.coefficients)[each], fit.loglik
                     ),
                     f"profile-{number + 1}",
@@ -149,7 +149,7 @@ def _skewness(workspace: Workspace, saved: SavedFit) -> None:
         f"**{skew.value:.3f}** (one-sided p = {skew.p_value:.2g})."
     )
     outputs.chart(
-        charts.densities(
+        study_charts.densities(
             "Residuals of this fit", "Residual", {"Residuals": saved.result.tables["residuals"]["residual"]}
         ),
         "residual-density",

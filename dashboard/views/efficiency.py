@@ -7,9 +7,10 @@ import streamlit as st
 from dashboard.parts import links, measure_maps, outputs, steps, text
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
-from sfcore.analysis.measures import MEASURES, range_name, ranking
-from sfcore.figures import charts, wording
-from sfcore.project import SavedFit
+from sfcore.figures.charts import study_charts
+from sfcore.narrative import findings
+from sfcore.results.measures import MEASURES, range_name, ranking
+from sfcore.study.project import SavedFit
 
 _MEASURES = ("te", "nie", "nve", "p_best_fifth", "p_worst_fifth", "te_jlms", "te_bc")
 _ABOUT_EFFICIENCY = ("flat-efficiency", "wrong-skew", "efficiency-above-one", "period-dummies", "few-periods")
@@ -42,7 +43,7 @@ def show(workspace: Workspace) -> None:
     with text.errors_shown():
         measure_maps.show(workspace, saved, toolbar, measure, ranges, "efficiency")
     whole = ranking(fit, measure, fit.periods, measure_maps.unit_names(saved))
-    text.say(wording.read_ranking(whole, measure, range_name(fit.periods)))
+    text.say(findings.read_ranking(whole, measure, range_name(fit.periods)))
     text.notices([] if flat else doubts)
     outputs.tabs(
         "efficiency",
@@ -62,16 +63,20 @@ def _densities(workspace: Workspace, saved: SavedFit, measure: str) -> None:
     )
     left, right = st.columns(2)
     with left:
-        chosen = form.several("periods", "Periods", fit.periods, charts.spread_of(fit.periods, 4))
+        chosen = form.several("periods", "Periods", fit.periods, study_charts.spread_of(fit.periods, 4))
         outputs.chart(
-            charts.density_by_period(fit, measure, [period for period in fit.periods if period in chosen]),
+            study_charts.density_by_period(
+                fit, measure, [period for period in fit.periods if period in chosen]
+            ),
             "density-by-period",
         )
     with right:
         alike = steps.fits_like_current(workspace)
         names = Form(workspace, f"densities:{alike}").several("fits", "Fitted models", list(fits), alike[-5:])
         outputs.chart(
-            charts.density_by_fit({steps.fit_label(workspace, name): fits[name].result for name in names}),
+            study_charts.density_by_fit(
+                {steps.fit_label(workspace, name): fits[name].result for name in names}
+            ),
             "density-by-model",
         )
 
@@ -85,4 +90,4 @@ def _ranking(workspace: Workspace, saved: SavedFit, measure: str) -> None:
     with left:
         outputs.table(table, "ranking")
     with right:
-        outputs.chart(charts.ranking_chart(table, measure), "ranking-chart")
+        outputs.chart(study_charts.ranking_chart(table, measure), "ranking-chart")

@@ -2,20 +2,19 @@
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, steps, text
+from dashboard.parts import family_form, jobs, links, steps, text
 from dashboard.parts.forms import Form
-from dashboard.views import model_family
 from dashboard.workspace import Workspace
 from sfcore.analysis.diagnostics import least_squares_skew
 from sfcore.data.expressions import column_reference
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import guess_variables, looks_like_levels
 from sfcore.errors import InputError, listing
-from sfcore.figures.wording import equation
-from sfcore.models.multi_network import Unbalanced, require_balance
+from sfcore.models.multi_network.family import Unbalanced, require_balance
 from sfcore.models.registry import WITH_DETERMINANTS
-from sfcore.models.specification import used_weights
-from sfcore.settings import FrontierSettings
+from sfcore.models.terms import used_weights
+from sfcore.narrative.methods import equation
+from sfcore.settings.frontier import FrontierSettings
 
 _EXPRESSIONS = "Pick from the list, or type an expression such as log(gsp / emp) or region == 'West'."
 
@@ -29,7 +28,7 @@ def show(workspace: Workspace) -> None:
     left, right = st.columns(2, gap="large")
     try:
         with left:
-            model_family.form(workspace, len(panel.periods), len(panel.units))
+            family_form.form(workspace, len(panel.periods), len(panel.units))
         with right:
             _variables(workspace, panel)
     except InputError as error:

@@ -1,18 +1,18 @@
 """Results: the estimates of the fit, and how to read them."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, outputs, steps, text
+from dashboard.parts import links, outputs, steps, text
+from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
-from sfcore.analysis.simulation import bootstrap
 from sfcore.errors import InputError, quote
-from sfcore.figures import charts, wording
-from sfcore.project import SavedFit
-from sfcore.result import FitResult
+from sfcore.figures.charts import study_charts
+from sfcore.narrative import findings, methods
+from sfcore.results.result import FitResult
+from sfcore.study.project import SavedFit
 
 
 def show(workspace: Workspace) -> None:
@@ -28,7 +28,7 @@ def show(workspace: Workspace) -> None:
     figures |= {"Mean efficiency": f"{fit.efficiency['te'].mean():.3f}", "Observations": f"{fit.n_obs:,}"}
     for column, (label, value) in zip(st.columns(len(figures)), figures.items(), strict=True):
         column.metric(label, value)
-    text.say(wording.read_coefficients(fit))
+    text.say(findings.read_coefficients(fit))
     text.notices(fit.notices)
     views = {"Coefficients": partial(_coefficients, fit)}
     if fit.effects is not None:
@@ -55,7 +55,7 @@ def _coefficients(fit: FitResult) -> None:
 
 
 def _effects(fit: FitResult) -> None:
-    text.say(wording.read_effects(fit.tables["effects"], fit.frontier.output))
+    text.say(findings.read_effects(fit.tables["effects"], fit.frontier.output))
     outputs.table(fit.tables["effects"], "effects", height=600)
     st.markdown("**For each unit.** Its spill-in comes from all other units; its spill-out goes to them.")
     outputs.table(fit.tables["unit_effects"], "unit-effects")
@@ -77,53 +77,19 @@ def _posterior(workspace: Workspace, fit: FitResult) -> None:
     left, right = st.columns(2)
     with left:
         outputs.chart(
-            charts.densities(f"Posterior density of {column}", column, {column: draws[column]}),
+            study_charts.densities(f"Posterior density of {column}", column, {column: draws[column]}),
             "posterior-density",
         )
     with right:
-        outputs.chart(charts.traces(fit, column), "trace")
+        outputs.chart(study_charts.traces(fit, column), "trace")
     st.caption("Chains that have converged overlap, with no drift.")
-
-
-def bootstrap_panel(workspace: Workspace, saved: SavedFit) -> None:
-    fit, project, name = saved.result, workspace.project, str(workspace.project.current)
-    st.markdown(
-        "Draws new data from the fitted model and refits it. This gives intervals for the parameters and, "
-        "with a lag of y, shows which centers are distinguishable from zero."
-    )
-    form = Form(workspace, "bootstrap")
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        replications, seed = (
-            form.number("count", "Replications", 199, 19, 9999, width=160),
-            form.number("seed", "Seed", 0, 0, width=140),
-        )
-        if st.button("Run the bootstrap", disabled=jobs.busy(workspace)):
-
-            def keep(result: FitResult) -> None:
-                project.fits = {
-                    each: replace(kept, result=result) if kept is saved else kept
-                    for each, kept in project.fits.items()
-                }
-
-            workers = workspace.workers
-            jobs.start(
-                workspace,
-                f"Bootstrap of {name}",
-                lambda progress: bootstrap(
-                    saved.study.design(), fit, replications, seed, workers, workspace.checkpoint, progress
-                ),
-                keep,
-            )
-    if "bootstrap" in fit.tables:
-        st.caption(f"From {fit.statistics['bootstrap_replications']:,.0f} replications.")
-        outputs.table(fit.tables["bootstrap"], "bootstrap")
 
 
 def _about(workspace: Workspace, saved: SavedFit) -> None:
     fit, project = saved.result, workspace.project
-    for line in wording.equation(fit.frontier, fit.model):
+    for line in methods.equation(fit.frontier, fit.model):
         st.latex(line)
-    text.say(wording.methods_paragraph(fit, saved.study.settings.weights)[0])
+    text.say(methods.methods_paragraph(fit, saved.study.settings.weights)[0])
     st.caption(f"Estimates and standard errors took {fit.fit_seconds:.2f} s.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = (

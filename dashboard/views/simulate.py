@@ -3,16 +3,16 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard.parts import outputs, steps, text
+from dashboard.parts import family_form, outputs, steps, text
 from dashboard.parts.forms import Form
-from dashboard.views import model_family
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.analysis.simulation import simulate
 from sfcore.export.spreadsheets import csv_bytes
-from sfcore.figures import charts
-from sfcore.project import Analysis
-from sfcore.settings import ModelSettings, SimulationSettings
+from sfcore.figures.charts import study_charts
+from sfcore.models.settings import ModelSettings
+from sfcore.settings.simulation import SimulationSettings
+from sfcore.study.project import Analysis
 from sfcore.types import Progress
 
 _SPATIAL = ("rho", "tau", "gamma")
@@ -61,7 +61,7 @@ def _lattice(workspace: Workspace, entries: Form) -> tuple[Experiment, str]:
     contiguity = grid.switch("contiguity", "Neighbours", {"queen": "Queen", "rook": "Rook"})
     with st.expander("Family and spatial terms"):
         model = grid.values.get("model", ModelSettings(starts="quick"))
-        model = grid.values["model"] = model_family.choose(
+        model = grid.values["model"] = family_form.choose(
             workspace, "lattice", model, ["lattice", "shuffled"], periods, rows * columns
         )
     settings = SimulationSettings(
@@ -136,7 +136,7 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
     if len(spatial):
         samples = {name: draws[name].to_numpy() for name in spatial["parameter"]}
         outputs.chart(
-            charts.densities("Estimates of the spatial parameters", "Estimate", samples),
+            study_charts.densities("Estimates of the spatial parameters", "Estimate", samples),
             "simulation-densities",
             320,
         )

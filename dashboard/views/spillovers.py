@@ -5,13 +5,14 @@ from functools import partial
 import streamlit as st
 
 from dashboard.parts import links, measure_maps, outputs, steps, text
+from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form, optional
-from dashboard.views.results import bootstrap_panel
 from dashboard.workspace import Workspace
-from sfcore.analysis.measures import periods_of, range_name, ranking
-from sfcore.figures import charts, wording
-from sfcore.project import SavedFit
-from sfcore.result import FitResult
+from sfcore.figures.charts import study_charts
+from sfcore.narrative import findings
+from sfcore.results.measures import periods_of, range_name, ranking
+from sfcore.results.result import FitResult
+from sfcore.study.project import SavedFit
 
 _GROWTH = {
     "net_tfp": "TFP growth: net",
@@ -122,7 +123,7 @@ def _listed(workspace: Workspace, saved: SavedFit, measure: str, ranges: dict[st
         else next(iter(frames))
     )
     table = ranking(saved.result, measure, frames[frame], measure_maps.unit_names(saved))
-    text.say(wording.read_ranking(table, measure, frame))
+    text.say(findings.read_ranking(table, measure, frame))
     if not measure.startswith("net"):
         outputs.table(table, "spillover-ranking")
         return
@@ -137,7 +138,7 @@ def _densities(workspace: Workspace, fit: FitResult) -> None:
     period = Form(workspace, "spill-density").choose(
         "period", "Period", optional("All periods", fit.periods), width=200
     )
-    outputs.chart(charts.spillover_densities(fit, period), "spillover-densities")
+    outputs.chart(study_charts.spillover_densities(fit, period), "spillover-densities")
     st.caption(
         "Direct efficiency is a unit's own, with feedback; indirect is what spills in. Their total may "
         "exceed 1."
@@ -149,21 +150,23 @@ def _growth(workspace: Workspace, fit: FitResult) -> None:
     with st.container(horizontal=True):
         part = form.switch("part", "Part", {"total": "Total", "direct": "Direct", "indirect": "Indirect"})
         direction = form.switch("direction", "Direction", {"in": "Inbound", "out": "Outbound"})
-    outputs.chart(charts.yearly_growth(fit, direction, part), "growth-by-period")
+    outputs.chart(study_charts.yearly_growth(fit, direction, part), "growth-by-period")
     outputs.table(fit.tables["growth"], "growth", height=260)
 
 
 def _quintiles(workspace: Workspace, fit: FitResult) -> None:
     form = Form(workspace, "quintiles")
     with st.container(horizontal=True):
-        component = form.choose("component", "Component", charts.COMPONENTS, width=220)
+        component = form.choose("component", "Component", study_charts.COMPONENTS, width=220)
         quintiles = form.several(
             "quintiles",
             "Quintiles of spill-in in the last period (5 is the highest)",
             list("12345"),
             ["1", "5"],
         )
-    outputs.chart(charts.spill_by_quintile(fit, component, sorted(map(int, quintiles))), "spill-by-quintile")
+    outputs.chart(
+        study_charts.spill_by_quintile(fit, component, sorted(map(int, quintiles))), "spill-by-quintile"
+    )
     st.caption(
         "Where the dashed line is above the solid one, that group passes on more growth than it receives."
     )

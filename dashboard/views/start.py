@@ -5,11 +5,11 @@ import streamlit as st
 from dashboard.parts import jobs, links, steps
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
-from sfcore.data.tables import MAP_SUFFIXES, TABLE_SUFFIXES
-from sfcore.export.bundle import gathered, open_bundle
+from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES
 from sfcore.files import SHAPEFILE_PARTS, suffix
-from sfcore.project import PROJECT_SUFFIX, Project
-from sfcore.samples import load_sample, sample_folder
+from sfcore.study.bundle import gathered, open_bundle
+from sfcore.study.project import PROJECT_SUFFIX, Project
+from sfcore.study.samples import load_sample, sample_folder
 from sfcore.weights.formats import WEIGHTS_SUFFIXES
 
 _SAMPLES = {

@@ -1,1 +1,1 @@
-"""What follows from a fit: effects, spillovers, growth, comparison and simulation."""
+"""Whatever refits a design or compares fits: comparison, robustness, simulation, diagnostics."""

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sfcore.design.design import Design
+from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Notice, listing, quote
-from sfcore.fitting import estimate
-from sfcore.models import sar_sf, sdf_csd
-from sfcore.models.design import Design
 from sfcore.models.estimate import Estimate, chi_square_p
-from sfcore.models.search import Mode, nested_levels, search_one
-from sfcore.models.specification import Specification, matrix_for, resolve
+from sfcore.models.nested import sar_sf, sdf_csd
+from sfcore.models.nested.search import Mode, nested_levels, search_one
+from sfcore.models.settings import FAMILY_SPECIFICATIONS, ModelSettings
+from sfcore.models.terms import matrix_for, resolve
+from sfcore.numerics.parallel import Workers
 from sfcore.numerics.threads import one_thread
-from sfcore.parallel import Workers
-from sfcore.settings import FAMILY_SPECIFICATIONS, ModelSettings
+from sfcore.results.fitting import estimate
 from sfcore.types import Progress
 
 if TYPE_CHECKING:
-    from sfcore.study import Study
+    from sfcore.study.study import Study
 
 LEVEL = 0.05
 _DOUBTS = ("not-converged", "boundary", "wrong-skew", "unidentified")

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
+from sfcore.design.regressors import regressors
+from sfcore.design.standardised import Standardised
 from sfcore.errors import InputError, quote
-from sfcore.fitting import parameter_values
-from sfcore.models.design import Design
 from sfcore.models.estimate import inside, skewness
 from sfcore.models.registry import PROFILES
-from sfcore.models.regressors import Parameter, Standardised, regressors
 from sfcore.numerics.threads import one_thread
-from sfcore.result import FitResult
+from sfcore.results.coefficients import parameter_values
+from sfcore.results.result import FitResult
 from sfcore.types import Array, Progress
 from sfcore.weights.matrix import Weights
 

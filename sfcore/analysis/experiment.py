@@ -11,18 +11,21 @@ from scipy import sparse
 
 from sfcore import limits
 from sfcore.data.panel import panel_from_frame
+from sfcore.design.build import build_design
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter, parameter_names
 from sfcore.errors import InputError, listing
-from sfcore.fitting import parameter_values
-from sfcore.models.design import Design, build_design
-from sfcore.models.multi_network import all_regressors
-from sfcore.models.random_effects import Networks
+from sfcore.models.multi_network.family import all_regressors
 from sfcore.models.registry import FAMILIES, WITH_DETERMINANTS
-from sfcore.models.regressors import Parameter, parameter_names
-from sfcore.models.specification import networks, resolve, used_weights
+from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import networks, resolve, used_weights
 from sfcore.models.truth import Truth, within_bounds
 from sfcore.numerics.multiplier import Multiplier
-from sfcore.result import FitResult
-from sfcore.settings import FrontierSettings, ModelSettings, SimulationSettings
+from sfcore.numerics.networks import Networks
+from sfcore.results.coefficients import parameter_values
+from sfcore.results.result import FitResult
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.simulation import SimulationSettings
 from sfcore.types import Array
 from sfcore.weights.matrix import Weights
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sfcore.design.specification import Specification
 from sfcore.models.estimate import chi_square_p
-from sfcore.models.specification import Specification
-from sfcore.result import FitResult
+from sfcore.results.result import FitResult
 from sfcore.types import Array
 
 

@@ -11,9 +11,11 @@ import pandas as pd
 from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.analysis.simulation import simulate
 from sfcore.data.panel import panel_from_frame
-from sfcore.models.design import build_design
-from sfcore.parallel import Workers
-from sfcore.settings import FrontierSettings, ModelSettings, SimulationSettings
+from sfcore.design.build import build_design
+from sfcore.models.settings import ModelSettings
+from sfcore.numerics.parallel import Workers
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.simulation import SimulationSettings
 from sfcore.types import Progress, stage
 from sfcore.weights.distance import Space
 from sfcore.weights.matrix import Weights, links_to_matrix

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sfcore.analysis.pairs import probability_higher
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, listing, quote
-from sfcore.fitting import coefficient_table, estimate
-from sfcore.models.design import Design
-from sfcore.models.regressors import Parameter
-from sfcore.models.specification import networks, used_weights
-from sfcore.parallel import Workers
-from sfcore.settings import WEIGHT_KEYS, ModelSettings
-from sfcore.study import Study
+from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import networks, used_weights
+from sfcore.numerics.parallel import Workers
+from sfcore.results.coefficients import coefficient_table
+from sfcore.results.fitting import estimate
+from sfcore.settings.weights import WEIGHT_KEYS
+from sfcore.study.study import Study
 from sfcore.types import Array, Progress
 
 SWEEPABLE = ("cutoff", "bandwidth", "k", "order", "power")

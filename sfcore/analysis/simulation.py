@@ -13,18 +13,19 @@ import pandas as pd
 
 from sfcore.analysis.checkpoint import Checkpoint, Outcome
 from sfcore.analysis.experiment import Experiment, on_lattice
-from sfcore.analysis.growth import decompose
-from sfcore.analysis.measures import ALL_PERIODS
-from sfcore.analysis.spillovers import Spillovers
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, Notice, count
-from sfcore.fitting import coefficient_table, estimate, fit_design, parameter_values
-from sfcore.models.design import Design
-from sfcore.models.regressors import Parameter
-from sfcore.models.specification import networks
-from sfcore.parallel import Workers
-from sfcore.result import FitResult
-from sfcore.settings import ModelSettings
-from sfcore.study import Study
+from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import networks
+from sfcore.numerics.parallel import Workers
+from sfcore.results.coefficients import coefficient_table, parameter_values
+from sfcore.results.fitting import estimate, fit_design
+from sfcore.results.growth import decompose
+from sfcore.results.measures import ALL_PERIODS
+from sfcore.results.result import FitResult
+from sfcore.results.spillovers import Spillovers
+from sfcore.study.study import Study
 from sfcore.types import Array, Progress, silent
 
 

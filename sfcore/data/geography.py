@@ -10,10 +10,10 @@ from sfcore.data.ids import Match, find_column, match_ids, texts
 from sfcore.data.layers import Layer, read_layer
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import Shapes, shapes_from_layer
-from sfcore.data.tables import read_table
+from sfcore.data.tables.table import read_table
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.files import Files
-from sfcore.settings import GeometrySettings, TableSettings
+from sfcore.settings.data import GeometrySettings, TableSettings
 from sfcore.types import Array
 
 

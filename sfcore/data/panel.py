@@ -11,13 +11,13 @@ import pandas as pd
 from sfcore import limits
 from sfcore.data.expressions import Columns, Expression
 from sfcore.data.ids import find_column, folded, locate_column, match_ids, sort_ids, texts
-from sfcore.data.numerals import MISSING_MARKS, type_columns
 from sfcore.data.periods import order_periods, period_labels
-from sfcore.data.reshape import LongTable, to_long
-from sfcore.data.tables import read_table, table_of
+from sfcore.data.tables.numerals import MISSING_MARKS, type_columns
+from sfcore.data.tables.reshape import LongTable, to_long
+from sfcore.data.tables.table import read_table, table_of
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.files import Files
-from sfcore.settings import DataSettings, SourceSettings
+from sfcore.settings.data import DataSettings, SourceSettings
 from sfcore.types import Array
 
 _TOTALS = ("total", "grandtotal", "sum", "average", "mean", "world", "合计", "总计", "全国")

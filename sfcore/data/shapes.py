@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from sfcore.data.ids import find_column, texts
 from sfcore.data.layers import Layer
 from sfcore.errors import InputError, Notice, count, listing, quote
-from sfcore.settings import GeometrySettings
+from sfcore.settings.data import GeometrySettings
 from sfcore.types import Array
 
 ROW_NUMBER = "#row"

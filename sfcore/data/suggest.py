@@ -7,7 +7,7 @@ import pandas as pd
 from sfcore.data.ids import folded, texts
 from sfcore.data.panel import Panel
 from sfcore.data.periods import calendar_label
-from sfcore.data.reshape import wide_columns
+from sfcore.data.tables.reshape import wide_columns
 
 _PERIOD_NAME = re.compile(r"(?i)^(year|yr|time|period|date|quarter|month|wave|season|t|anno|año|jahr|年份?)$")
 _UNIT_NAME = re.compile(

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from sfcore.export.spreadsheets import csv_bytes
-from sfcore.figures.chart import Chart
-from sfcore.figures.print_map import to_image
+from sfcore.figures.charts.chart import Chart
+from sfcore.figures.maps.print_map import to_image
+from sfcore.figures.maps.thematic import ThematicMap
+from sfcore.figures.maps.web_map import to_html
 from sfcore.figures.printing import PRINT_FORMATS
-from sfcore.figures.thematic import ThematicMap
-from sfcore.figures.web_map import to_html
 
 Writers = dict[str, Callable[[], bytes]]  # by file ending
 

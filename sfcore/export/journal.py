@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfcore.export import text
 from sfcore.export.spreadsheets import xlsx_bytes
-from sfcore.result import FitResult
+from sfcore.results.result import FitResult
 
 BLOCK_TITLES = {
     "frontier": "Frontier",

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from sfcore.figures.canvas import Canvas
+from sfcore.figures.maps.canvas import Canvas
 from sfcore.files import make_zip
-from sfcore.result import FitResult
+from sfcore.results.result import FitResult
 
 # A shapefile's field names hold ten characters.
 _SHORT_NAMES = {"p_best_fifth": "p_best", "p_worst_fifth": "p_worst"}

@@ -9,19 +9,20 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from sfcore.analysis.measures import MEASURES, by_frame, periods_of, range_name, ranking
 from sfcore.errors import InputError
 from sfcore.export.figure_files import chart_writers, map_writers
-from sfcore.figures import charts, wording
-from sfcore.figures.chart import Chart
-from sfcore.figures.maps import canvas_of, measure_map
-from sfcore.figures.print_map import to_image
+from sfcore.figures.charts import study_charts
+from sfcore.figures.charts.chart import Chart
+from sfcore.figures.maps.print_map import to_image
+from sfcore.figures.maps.study_maps import canvas_of, measure_map
+from sfcore.figures.maps.thematic import MapStyle, ThematicMap
+from sfcore.figures.maps.web_map import to_html
 from sfcore.figures.printing import render
-from sfcore.figures.thematic import MapStyle, ThematicMap
-from sfcore.figures.web_map import to_html
-from sfcore.models.specification import used_weights
-from sfcore.result import FitResult
-from sfcore.study import Study
+from sfcore.models.terms import used_weights
+from sfcore.narrative import findings, methods
+from sfcore.results.measures import MEASURES, by_frame, periods_of, range_name, ranking
+from sfcore.results.result import FitResult
+from sfcore.study.study import Study
 
 _PACKAGES = ("frontier-atlas", "numpy", "scipy", "pandas", "shapely", "geopandas", "numba")
 
@@ -49,19 +50,21 @@ def standard_figures(study: Study, fit: FitResult) -> dict[str, ThematicMap | Ch
                 )
             else:
                 values = by_frame(fit, measure, ranges).iloc[:, -1:]
-                figures[f"figures/{name}-by-group"] = charts.by_group(
+                figures[f"figures/{name}-by-group"] = study_charts.by_group(
                     values, default_groups(study), about.title, about.label
                 )
-    figures["figures/efficiency-density"] = charts.density_by_period(fit, "te", charts.spread_of(fit.periods))
+    figures["figures/efficiency-density"] = study_charts.density_by_period(
+        fit, "te", study_charts.spread_of(fit.periods)
+    )
     if "net" in fit.efficiency:
-        figures["figures/efficiency-spillovers"] = charts.spillover_densities(fit)
+        figures["figures/efficiency-spillovers"] = study_charts.spillover_densities(fit)
     if periods_of(fit, "net_tfp"):
-        figures["figures/growth"] = charts.yearly_growth(fit, "in", "total")
+        figures["figures/growth"] = study_charts.yearly_growth(fit, "in", "total")
     if "draws" in fit.tables:
-        figures["figures/rho-density"] = charts.densities(
+        figures["figures/rho-density"] = study_charts.densities(
             "Posterior of ρ", "ρ", {"ρ": fit.tables["draws"]["rho"]}
         )
-        figures["figures/rho-trace"] = charts.traces(fit, "rho")
+        figures["figures/rho-trace"] = study_charts.traces(fit, "rho")
     return figures
 
 
@@ -104,7 +107,7 @@ def _data_summary(study: Study, fit: FitResult) -> pd.DataFrame:
 
 def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | Chart] | None = None) -> bytes:
     weights = {name: study.settings.weights[name] for name in used_weights(fit.model)}
-    paragraph, references = wording.methods_paragraph(fit, weights)
+    paragraph, references = methods.methods_paragraph(fit, weights)
     canvas, last = canvas_of(study), fit.periods[-1]
     ranked = ranking(fit, "te", [last], canvas.names if canvas else {})
     shown = [
@@ -124,7 +127,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
     template = environment.from_string(
         (resources.files("sfcore.export") / "report.html.jinja").read_text(encoding="utf-8")
     )
-    equation = wording.equation(fit.frontier, fit.model)
+    equation = methods.equation(fit.frontier, fit.model)
     return template.render(
         title=study.settings.title or "Spatial stochastic frontier analysis",
         fit=fit,
@@ -132,15 +135,17 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         data=_data_summary(study, fit),
         weights=pd.DataFrame(
             [
-                {"name": name, "built from": wording.describe_weights(each), **study.weights(name).summary()}
+                {"name": name, "built from": methods.describe_weights(each), **study.weights(name).summary()}
                 for name, each in weights.items()
             ]
         ),
         equation={"image": _equation_image(equation), "text": "; ".join(equation)},
-        reading=wording.read_coefficients(fit),
-        effects_reading="" if fit.effects is None else wording.read_effects(fit.effects, fit.frontier.output),
+        reading=findings.read_coefficients(fit),
+        effects_reading=""
+        if fit.effects is None
+        else findings.read_effects(fit.effects, fit.frontier.output),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
-        ranking_reading=wording.read_ranking(ranked, "te", last),
+        ranking_reading=findings.read_ranking(ranked, "te", last),
         figures=shown,
         paragraph=paragraph,
         references=references,

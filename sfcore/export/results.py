@@ -3,7 +3,7 @@
 import json
 
 from sfcore.export.spreadsheets import csv_bytes
-from sfcore.result import FitResult
+from sfcore.results.result import FitResult
 
 # What one fit may write and the next may not.
 OPTIONAL_FILES = (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sfcore.design.parameters import Parameter
 from sfcore.errors import Notice, listing, quote
-from sfcore.models.regressors import Parameter
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
 

@@ -6,13 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
-from sfcore.models import bayes, multi_network, sar_sf, sdf_csd, stsfa
-from sfcore.models.design import Design
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
+from sfcore.models.bayes import family as bayes
 from sfcore.models.estimate import Estimate
-from sfcore.models.nested import profile_specification
-from sfcore.models.regressors import Parameter
+from sfcore.models.multi_network import family as multi_network
+from sfcore.models.nested import sar_sf, sdf_csd
+from sfcore.models.nested.model import profile_specification
+from sfcore.models.settings import ModelSettings
+from sfcore.models.stsfa import family as stsfa
 from sfcore.models.truth import Truth
-from sfcore.settings import ModelSettings
 from sfcore.types import Array, Progress
 
 

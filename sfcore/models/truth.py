@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, quote
-from sfcore.models.design import Design
-from sfcore.models.regressors import Parameter
 from sfcore.types import Array
 
 Truth = dict[Parameter, float]

@@ -12,7 +12,7 @@ from sfcore.data.panel import Panel
 from sfcore.data.shapes import Shapes
 from sfcore.errors import InputError, Notice, listing, quote
 from sfcore.files import Files
-from sfcore.settings import WeightsSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.weights.contiguity import contiguity
 from sfcore.weights.distance import Space, distance_weights, kernel, require_km
 from sfcore.weights.formats import read_links

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from sfcore import limits
 from sfcore.data.shapes import Shapes
 from sfcore.errors import InputError, Notice, count, listing
-from sfcore.settings import WeightsSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 from sfcore.weights.matrix import links_to_matrix
 

@@ -14,11 +14,12 @@ from scipy import sparse
 from sfcore import limits
 from sfcore.data.encoding import decode, detect_encoding
 from sfcore.data.ids import as_text, match_ids, name_form, texts
-from sfcore.data.numerals import looks_numeric, type_columns
-from sfcore.data.tables import read_grid, read_table
+from sfcore.data.tables.numerals import looks_numeric, type_columns
+from sfcore.data.tables.table import read_grid, read_table
 from sfcore.errors import InputError, Notice, listing, quote, reading
 from sfcore.files import Files, suffix
-from sfcore.settings import TableSettings, WeightsSettings
+from sfcore.settings.data import TableSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 
 WEIGHTS_SUFFIXES = (".gal", ".gwt", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".dta", ".mat", ".parquet")

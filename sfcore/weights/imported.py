@@ -9,7 +9,7 @@ from sfcore.data.ids import locate_column, match_ids
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import key_values
 from sfcore.errors import InputError, Notice, count, listing, quote
-from sfcore.settings import WeightsSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 from sfcore.weights.distance import inverse_power
 from sfcore.weights.formats import Links

@@ -9,10 +9,11 @@ from sfcore.data.ids import find_column, locate_column, match_ids, texts
 from sfcore.data.panel import Panel
 from sfcore.data.periods import period_labels
 from sfcore.data.suggest import guess_coordinates
-from sfcore.data.tables import Table, read_table
+from sfcore.data.tables.table import Table, read_table
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.files import Files
-from sfcore.settings import TableSettings, WeightsSettings
+from sfcore.settings.data import TableSettings
+from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 
 

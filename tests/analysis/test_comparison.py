@@ -8,10 +8,9 @@ from scipy import stats
 import sfcore
 from sfcore.analysis import diagnostics, pairs, robustness
 from sfcore.analysis.experiment import lattice_weights
+from sfcore.design.specification import SPECIFICATIONS, Specification
 from sfcore.models.estimate import chi_square_p
-from sfcore.models.specification import Specification
-from sfcore.parallel import Workers
-from sfcore.settings import SPECIFICATIONS
+from sfcore.numerics.parallel import Workers
 from sfcore.types import silent
 from tests.helpers import changed, codes, column
 

@@ -8,10 +8,11 @@ import pytest
 import sfcore
 from sfcore.analysis import simulation
 from sfcore.analysis.experiment import on_lattice
-from sfcore.analysis.measures import interval_flags
 from sfcore.analysis.reproduce import reproduce
-from sfcore.parallel import Workers
-from sfcore.settings import ModelSettings, SimulationSettings
+from sfcore.models.settings import ModelSettings
+from sfcore.numerics.parallel import Workers
+from sfcore.results.measures import interval_flags
+from sfcore.settings.simulation import SimulationSettings
 from sfcore.types import silent
 from tests.helpers import blank_panel, fit_frame, random_weights, wide
 
@@ -119,7 +120,7 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(tmp_pa
 
 def test_bootstrap_intervals_cover_the_true_net_spillovers_and_mark_a_hub():
     from sfcore.data.panel import panel_from_frame
-    from sfcore.models.design import build_design
+    from sfcore.design.build import build_design
 
     rng = np.random.default_rng(2)
     links = random_weights(40, rng).raw.toarray()

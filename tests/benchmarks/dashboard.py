@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from sfcore.files import make_zip
 from tests.benchmarks.fits import drawn, within
-from tests.browser import driver
+from tests.dashboard import driver
 
 STUDY = """
 data = { path = "panel.csv", unit = "unit", period = "period" }

@@ -17,9 +17,11 @@ import shapely
 import sfcore
 from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.data.panel import panel_from_frame
-from sfcore.fitting import fit_design
-from sfcore.models.design import build_design
-from sfcore.settings import FrontierSettings, ModelSettings, SimulationSettings
+from sfcore.design.build import build_design
+from sfcore.models.settings import ModelSettings
+from sfcore.results.fitting import fit_design
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.simulation import SimulationSettings
 from tests.helpers import blank_panel, changed, column, fresh
 
 

@@ -8,7 +8,7 @@ import shapely
 import sfcore
 from sfcore import limits
 from sfcore.files import MemoryFiles, make_zip, unzip
-from sfcore.study import Study
+from sfcore.study.study import Study
 from tests.helpers import codes, squares, study
 
 
@@ -151,7 +151,7 @@ def test_projected_coordinates_without_a_crs_need_their_unit_for_distances():
 
 
 def test_the_dateline_and_far_flung_parts():
-    from sfcore.figures.maps import canvas_of
+    from sfcore.figures.maps.study_maps import canvas_of
 
     straddling = shapely.MultiPolygon([shapely.box(178, 0, 180, 2), shapely.box(-180, 0, -178, 2)])
     overseas = shapely.MultiPolygon([shapely.box(160, 0, 164, 4), shapely.box(120, -30, 122, -28)])

@@ -13,7 +13,7 @@ from sfcore import limits
 from sfcore.data.ids import match_ids
 from sfcore.data.suggest import guess_keys
 from sfcore.files import MemoryFiles
-from sfcore.study import Study
+from sfcore.study.study import Study
 from tests.data.writers import saved
 from tests.helpers import codes, squares, study
 

@@ -5,8 +5,8 @@ import pytest
 
 import sfcore
 from sfcore.files import FolderFiles
-from sfcore.study import Study
-from sfcore.study_file import StudySettings
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings
 from tests.helpers import codes
 
 QUEEN = {"w": {"kind": "queen"}}

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sfcore.export.figure_files import chart_writers, map_writers
-from sfcore.figures import charts
+from sfcore.figures.charts import study_charts
 from sfcore.figures.classes import classify
-from sfcore.figures.maps import canvas_of, influence, measure_map
-from sfcore.figures.thematic import MapStyle
+from sfcore.figures.maps.study_maps import canvas_of, influence, measure_map
+from sfcore.figures.maps.thematic import MapStyle
 from tests.helpers import HOSTILE, hostile_study
 
 
@@ -60,10 +60,10 @@ def test_custom_breaks_hold_their_upper_bound():
 @pytest.mark.parametrize("size", [200, 9000])
 def test_kernel_density_equals_scipy(size):
     values = np.random.default_rng(0).beta(5, 2, size)
-    grid, density = charts.kernel_density(values)
+    grid, density = study_charts.kernel_density(values)
     factor = 0.9 * min(1, stats.iqr(values) / 1.34 / values.std(ddof=1)) * size**-0.2
     assert density == pytest.approx(stats.gaussian_kde(values, factor)(grid), abs=1e-3)
-    assert charts.kernel_density(np.ones(5)) is None
+    assert study_charts.kernel_density(np.ones(5)) is None
 
 
 def test_every_map_format_opens_and_holds_the_fit(sample):
@@ -121,6 +121,6 @@ def test_users_text_stays_text_in_maps_and_charts():
     assert {feature["properties"]["name"] for feature in json.loads(files["geojson"])["features"]} == set(
         HOSTILE
     )
-    chart = charts.density_by_fit(dict.fromkeys(HOSTILE, fit))
+    chart = study_charts.density_by_fit(dict.fromkeys(HOSTILE, fit))
     assert all("<" not in trace.name for trace in chart.to_plotly().data)
     assert all(write() for write in chart_writers(chart).values())

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sfcore
-from sfcore.weights.writers import WEIGHTS_FORMATS, write_weights
+from sfcore.export.weights import WEIGHTS_FORMATS, write_weights
 from tests.helpers import codes, random_weights, study
 
 EXPECTED = [[0, 1, 2], [3, 0, 0], [0, 4, 0]]

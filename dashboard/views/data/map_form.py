@@ -1,0 +1,216 @@
+"""The map's half of the Data page, with the join."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.parts import text
+from dashboard.parts.forms import ENCODINGS, Form, optional
+from dashboard.views.data.panel_form import use_as_panel
+from dashboard.workspace import Workspace
+from sfcore.data.geography import match_to_map
+from sfcore.data.ids import Match, locate_column, match_ids
+from sfcore.data.layers import SeveralLayers, read_layer
+from sfcore.data.panel import Panel
+from sfcore.data.shapes import ROW_NUMBER
+from sfcore.data.suggest import guess_coordinates, guess_label, rank_map_keys
+from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
+from sfcore.errors import InputError, count, listing
+from sfcore.files import SHAPEFILE_PARTS, suffix
+from sfcore.settings.data import GeometrySettings, TableSettings
+
+_UNCHOSEN = "(not chosen)"
+_PAIRED_AT_ONCE = 30
+
+
+def form(workspace: Workspace, panel: Panel | None) -> bool:
+    """Whether the panel can go on: joined to a map, or without one."""
+    endings = sorted({*MAP_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES})
+    Form(workspace, "map").upload(
+        "file",
+        "**Map** (optional): shapefile, GeoJSON or GeoPackage",
+        endings,
+        lambda files: _use(workspace, files),
+        several=True,
+        help=(
+            "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. TopoJSON and a table of "
+            "coordinates work too."
+        ),
+    )
+    geometry = workspace.settings.geometry
+    if geometry is None:
+        if panel and len(panel.number_columns) > 1 and st.button("Use coordinate columns of the panel"):
+            x, y = guess_coordinates(panel.number_columns) or panel.number_columns[:2]
+            workspace.change(geometry=GeometrySettings(x=x, y=y))
+            st.rerun()
+        return True
+    with st.container(horizontal=True, vertical_alignment="center"):
+        text.caption(geometry.path or "Points from the panel's columns")
+        if panel is None and geometry.path and st.button("Use its table as the panel", type="tertiary"):
+            use_as_panel(workspace, geometry.path)
+            st.rerun()
+        if st.button("Remove", type="tertiary", key="remove-map"):
+            workspace.change(geometry=None)
+            workspace.reset_widgets()
+            st.rerun()
+    entries = Form.of(workspace, "map", geometry)
+    keys, join = st.container(), st.container()
+    with st.expander("How the map is read"):
+        detected = st.empty()
+        _reading_options(entries)
+    try:
+        with keys:
+            _keys(entries, panel)
+    finally:
+        workspace.change(geometry=GeometrySettings(**entries.values))
+    if panel is None:
+        return False
+    shapes, geometry = workspace.study.shapes, workspace.settings.geometry
+    assert shapes and geometry
+    with detected:
+        text.caption(
+            f"{count(len(shapes.ids), 'shape')}; coordinate system: "
+            f"{shapes.crs.name if shapes.crs else 'unknown'}."
+        )
+    match = match_to_map(panel, shapes, geometry)
+    if match.pairs and (match.left_only or geometry.matches):
+        with join:
+            _unmatched(entries, match_ids(panel.units, shapes.ids), match)
+        workspace.change(geometry=GeometrySettings(**entries.values))
+        if match.left_only and entries.values.get("unmatched") != "drop":
+            return False
+    return workspace.study.geography is not None
+
+
+def _use(workspace: Workspace, files: dict[str, bytes]) -> None:
+    names = workspace.add_files(files)
+    main = min(names, key=lambda name: (suffix(name) != ".shp", suffix(name) in SHAPEFILE_PARTS))
+    current = workspace.settings.geometry
+    if current and current.path and (current.path == main or suffix(main) in SHAPEFILE_PARTS[1:]):
+        return  # a corrected file, or a part that was missing
+    axes = {"x": _UNCHOSEN, "y": _UNCHOSEN} if suffix(main) in TABLE_SUFFIXES else {}
+    workspace.change(geometry=GeometrySettings.of(path=main, key=_UNCHOSEN, **axes))
+
+
+def _attributes(entries: Form) -> pd.DataFrame:
+    study, values = entries.workspace.study, entries.values
+    path, encoding = values["path"], values.get("encoding")
+
+    def read(layer: str | None) -> Any:
+        try:
+            if "x" in values:
+                return read_table(study.files, TableSettings(path=path, sheet=layer, encoding=encoding)).frame
+            return read_layer(study.files, path, layer, encoding).attributes
+        except SeveralLayers as several:
+            return several.layers
+
+    found = study.remembered(("attributes", path, None, encoding), lambda: read(None))
+    if isinstance(found, list):
+        layer = entries.choose(
+            "layer", "Layer", [*found, *({values["layer"]} - set(found) if "layer" in values else ())]
+        )
+        found = study.remembered(("attributes", path, layer, encoding), lambda: read(layer))
+    if isinstance(found, list):
+        raise InputError(f"Choose one of the layers {listing(found)}.")
+    return found
+
+
+def _keys(entries: Form, panel: Panel | None) -> None:
+    values = entries.values
+    attributes = _attributes(entries) if "path" in values else None
+    columns = list(attributes.columns) if attributes is not None else panel.columns if panel else []
+    for name in ("x", "y", "key", "label"):
+        if found := values.get(name) and locate_column(columns, values[name]):
+            values[name] = found
+    if "x" in values and columns:
+        guess = guess_coordinates(columns) or (columns[-1], columns[-1])
+        for column, name, label, default in zip(
+            st.columns(2), "xy", ("Longitude (x)", "Latitude (y)"), guess, strict=True
+        ):
+            with column:
+                entries.choose(name, label, columns, default)
+    if attributes is None or panel is None:
+        return
+    study = entries.workspace.study
+    ranked = study.remembered(
+        ("keys", values["path"], values.get("layer"), values.get("encoding"), study.settings.data),
+        lambda: rank_map_keys(attributes, panel.units),
+    )
+    options = {column: f"{column} (matches {hits:,} of {len(panel.units):,})" for column, hits in ranked} | {
+        ROW_NUMBER: "The row number"
+    }
+    if values["key"] not in options and "label" not in values:
+        values["label"] = guess_label(attributes)
+    left, right = st.columns([3, 2])
+    with left:
+        entries.choose("key", "Column with the unit ids", options)
+    with right:
+        entries.choose("label", "Names to show", optional("The ids", columns))
+
+
+def _reading_options(entries: Form) -> None:
+    left, right = st.columns(2)
+    with left:
+        entries.line(
+            "crs",
+            "Coordinate system",
+            placeholder="Automatic",
+            help="A code such as EPSG:3035. It overrules the file's own.",
+        )
+        entries.choose(
+            "units",
+            "Or plane coordinates in",
+            {None: "Automatic", "m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"},
+        )
+    with right:
+        entries.typed("encoding", "Encoding", ENCODINGS, placeholder="Automatic")
+        entries.choose("centroid", "Centroids from", {"main": "The main parts", "all": "All parts"})
+
+
+def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
+    """Likely partners are offered; none is applied until the user picks it."""
+    workspace, values = entries.workspace, entries.values
+    confirmed, likely = dict(values.get("matches", {})), match.suggestions()
+    if match.left_only:
+        text.warning(
+            f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}. Shapes "
+            f"without data: {listing(match.right_only) or 'none'}."
+        )
+        leave = Form(workspace, "map", {"unmatched": values.get("unmatched") == "drop"})
+        values["unmatched"] = (
+            "drop" if leave.flag("unmatched", "Leave out the units that have no shape") else "stop"
+        )
+    with st.expander(
+        f"Pair units with shapes ({len(confirmed)} paired)",
+        expanded=bool(match.left_only) and values.get("unmatched") != "drop",
+        key="pairing",
+    ):
+        chosen = dict(confirmed)
+        listed = sorted(match.left_only, key=lambda unit: unit not in likely)[:_PAIRED_AT_ONCE]
+        for unit in [*confirmed, *listed]:
+            free = [
+                key
+                for key in automatic.right_only
+                if key == confirmed.get(unit) or key not in confirmed.values()
+            ]
+            options: dict[Any, str] = {
+                None: "Not paired",
+                **({likely[unit]: f"{likely[unit]} (likely)"} if unit in likely else {}),
+            }
+            options |= {
+                key: key
+                for key in [*free, *([confirmed[unit]] if unit in confirmed else [])]
+                if key not in options
+            }
+            hint = f": likely {text.plain(likely[unit])}" if unit in likely else ""
+            Form(workspace, "matches", chosen).choose(unit, f"**{text.plain(unit)}**{hint}", options)
+        offered = {unit: key for unit, key in likely.items() if unit in listed}
+        if offered and st.button(
+            f"Confirm the {len(offered)} marked likely" if len(offered) > 1 else "Confirm the likely match"
+        ):
+            chosen |= offered
+    if chosen != confirmed:
+        workspace.change(geometry=GeometrySettings(**{**values, "matches": chosen}))
+        workspace.reset_widgets()
+        st.rerun()

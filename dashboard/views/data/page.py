@@ -1,0 +1,91 @@
+"""Data: the panel, the map, their join, and what is missing."""
+
+import streamlit as st
+
+from dashboard.parts import links, outputs, text
+from dashboard.parts.forms import Form
+from dashboard.views.data import map_form, panel_form
+from dashboard.workspace import Workspace
+from sfcore.data.panel import Panel
+from sfcore.errors import InputError, count
+from sfcore.figures.charts.diagrams import coverage_grid
+from sfcore.figures.maps.study_maps import canvas_of, coverage_map
+
+
+def show(workspace: Workspace) -> None:
+    text.title("Data")
+    status = st.container()
+    left, right = st.columns(2, border=True)
+    panel, joined = None, False
+    try:
+        with left:
+            panel = panel_form.form(workspace)
+    except InputError as error:
+        with status:
+            text.error(error)
+    with right, text.errors_shown():
+        joined = map_form.form(workspace, panel)
+    if workspace.settings.data is None:
+        st.markdown(
+            "Upload the panel as you keep it: titles, footnotes, decimal commas and years across the "
+            "columns are all "
+            "understood, and you can overrule whatever is detected. The map needs a column with the same "
+            "ids as the "
+            "panel. Without a map, you can still link units by group or from a weights file."
+        )
+    if panel is None:
+        return
+    if joined:
+        panel = workspace.study.joined_panel
+        with status.container(horizontal=True, vertical_alignment="center"):
+            periods = (
+                f"{count(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"
+                if panel.period_column
+                else "one period"
+            )
+            placed = ", each joined to its place on the map" * bool(workspace.settings.geometry)
+            st.success(
+                text.plain(
+                    f"{count(len(panel.units), 'unit')}{placed}; {periods}; {count(len(panel.frame), 'row')}."
+                )
+            )
+            links.link("Weights", "Next: Weights")
+    text.notices(panel.notices)
+    outputs.tabs("data", {
+        "Panel as understood": lambda: outputs.table(panel.to_frame(), "panel", headings=False),
+        "What is missing": lambda: _missing(workspace, panel, joined),
+        "Summary statistics": lambda: _summary(panel),
+    })  # fmt: skip
+
+
+def _summary(panel: Panel) -> None:
+    if panel.number_columns:
+        described = panel.frame[panel.number_columns].describe().T.reset_index(names="variable")
+        outputs.table(described.rename(columns={"std": "sd", "50%": "median"}), "summary")
+    if panel.faults:
+        text.caption("Text columns: " + ", ".join(panel.faults))
+
+
+def _missing(workspace: Workspace, panel: Panel, joined: bool) -> None:
+    chosen = Form(workspace, "missing").several(
+        "columns",
+        "Count a row as complete when it has",
+        panel.number_columns,
+        placeholder="Every number column",
+    )
+    coverage = panel.coverage(chosen or panel.number_columns)
+    gaps = int((~coverage).to_numpy().sum())
+    text.say(
+        f"{gaps:,} of {coverage.size:,} unit-periods are absent or incomplete."
+        if gaps
+        else "Nothing is missing: the panel is balanced."
+    )
+    canvas = canvas_of(workspace.study) if joined and workspace.settings.geometry else None
+    columns = st.columns(2 if canvas else 1)
+    if canvas:
+        with columns[0]:
+            thematic = coverage_map(canvas, coverage)
+            outputs.web_map(thematic, height=440)
+            outputs.map_export(workspace, thematic, "coverage-map")
+    with columns[-1]:
+        outputs.figure(coverage_grid(coverage), "coverage")

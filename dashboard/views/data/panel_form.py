@@ -1,0 +1,269 @@
+"""The panel's half of the Data page."""
+
+from contextlib import suppress
+from typing import Any
+
+import streamlit as st
+
+from dashboard.parts import text
+from dashboard.parts.forms import ENCODINGS, Form, optional
+from dashboard.workspace import Workspace
+from sfcore.data.ids import locate_column, texts
+from sfcore.data.panel import Panel
+from sfcore.data.suggest import guess_keys
+from sfcore.data.tables.grids import is_workbook, workbook_grids
+from sfcore.data.tables.reshape import is_wide, wide_columns
+from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, Table, read_table
+from sfcore.errors import InputError
+from sfcore.files import stem
+from sfcore.settings.data import DataSettings, SourceSettings, TableSettings
+
+_SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces"}
+_UNCHOSEN = "(not chosen)"
+_ACROSS = "\0wide"
+
+
+def form(workspace: Workspace) -> Panel | None:
+    Form(workspace, "panel").upload(
+        "file",
+        "**Panel:** CSV, Excel, Stata, SPSS or Parquet",
+        (*TABLE_SUFFIXES, *MAP_SUFFIXES),
+        lambda files: use_as_panel(workspace, workspace.add_files(files)[0]),
+        help=(
+            "A row for each unit and period, or a column for each period. A map's own attribute table "
+            "works too."
+        ),
+    )
+    data = workspace.settings.data
+    if data is None:
+        return None
+    values = data.to_dict()
+    readable = _source(Form(workspace, "panel", values), main=True)
+    if readable:
+        _further_files(workspace, values)
+    workspace.change(data=DataSettings(**values))
+    if not readable:
+        return None
+    _selection(Form(workspace, "panel", values))
+    workspace.change(data=DataSettings(**values))
+    return workspace.study.panel
+
+
+def use_as_panel(workspace: Workspace, name: str) -> None:
+    """A corrected file keeps its settings. Other data in place of a sample's start a new study."""
+    data, sample = workspace.settings.data, workspace.sample
+    if sample and workspace.settings.title == sample.title:
+        workspace.change(title="")
+        try:
+            if data and data.path == name and workspace.study.joined_panel:
+                return
+        except InputError:
+            pass
+        content, workspace.sample = workspace.project.files[name], workspace.settings
+        workspace.start_study()
+        workspace.add_files({name: content})
+        st.toast("The sample was closed, and a new study started with your file.")
+    elif data and data.path == name:
+        return
+    workspace.change(data=DataSettings(path=name, unit=_UNCHOSEN))
+
+
+def _table(workspace: Workspace, values: dict[str, Any]) -> Table:
+    options = TableSettings(
+        **{key: value for key, value in values.items() if key in TableSettings.model_fields}
+    )
+    study = workspace.study
+    return study.remembered(("table", options), lambda: read_table(study.files, options, [values["unit"]]))
+
+
+def _source(form: Form, main: bool) -> bool:
+    """One file's sheet, keys and reading options. False if it cannot be read yet."""
+    workspace, values = form.workspace, form.values
+    study, path = workspace.study, values["path"]
+    text.caption(path)
+    content = study.files.read(path)
+    if is_workbook(content):
+        sheets = study.remembered(("sheets", path), lambda: list(workbook_grids(content, path)))
+        if len(sheets) > 1:
+            form.choose("sheet", "Sheet", sheets)
+    keys = st.container()
+    with st.expander("How the file is read"):
+        detected = st.empty()
+        _reading_options(form)
+    try:
+        table = _table(workspace, values)
+    except InputError as error:
+        with keys:
+            text.error(error)
+        return False
+    columns = list(table.frame.columns)
+    found = {**table.detected, "separator": _SEPARATORS.get(table.detected.get("separator", ""))}
+    with suppress(InputError):
+        found["decimal"] = {".": "point", ",": "comma"}[
+            study.remembered(("decimal", table.settings), lambda: table.typed().decimal)
+        ]
+    with detected:
+        text.caption(
+            "Read with "
+            + ", ".join(f"{key.replace('_', ' ')}: {value}" for key, value in found.items() if value)
+            + "."
+        )
+    if locate_column(columns, values["unit"]) is None:
+        values["unit"], period, wide = guess_keys(table.frame)
+        values |= {"period": period, "layout": "wide" if wide else None}
+    with keys:
+        _keys(form, columns, main)
+    with st.expander("Rows to keep or drop"):
+        _filters(form, table)
+    return True
+
+
+def _keys(form: Form, columns: list[str], main: bool) -> None:
+    values, stubs = form.values, wide_columns(columns)
+    fixed = [column for column in columns if column not in stubs] or columns
+    values["unit"] = locate_column(columns, values["unit"])
+    named = values.get("period") and locate_column(columns, values["period"])
+    across = values.get("layout") == "wide" or (
+        not values.get("layout")
+        and not named
+        and is_wide(columns, SourceSettings(path="-", unit="-", period=values.get("period")))
+    )
+    left, right = st.columns(2)
+    with left:
+        form.choose(
+            "unit",
+            "Unit column",
+            list(dict.fromkeys([*fixed, values["unit"]])),
+            help="The id of each region or firm.",
+        )
+    with right:
+        options: dict[Any, str] = {
+            None: "None: one period" if main else "None: one value a unit",
+            **({_ACROSS: "Across the columns (wide)"} if stubs else {}),
+            **{c: c for c in columns},
+        }
+        period = Form(form.workspace, form.scope, {"period": _ACROSS if across else named}).choose(
+            "period", "Period column", options
+        )
+    if period == _ACROSS and not across:
+        values |= {"period": None, "layout": "wide"}
+    elif period != _ACROSS:
+        values |= {"period": period, "layout": "long" if stubs and period is None else None}
+    if (
+        period == _ACROSS
+        and any(variable == "value" for variable, _ in stubs.values())
+        and not values.get("variable")
+    ):
+        form.line("value", "Name of the variable in the year columns", placeholder="value")
+
+
+def _reading_options(form: Form) -> None:
+    left, right = st.columns(2)
+    with left:
+        form.typed("encoding", "Encoding", ENCODINGS, placeholder="Automatic")
+        form.choose(
+            "decimal", "Decimal mark", {None: "Automatic", ".": "Point: 1,234.5", ",": "Comma: 1.234,5"}
+        )
+        form.choose(
+            "date_order",
+            "Dates like 01/02/2020",
+            {None: "Automatic", "day-first": "Day first", "month-first": "Month first"},
+        )
+    with right:
+        own = {form.values["separator"]: form.values["separator"]} if "separator" in form.values else {}
+        form.choose("separator", "Separator", {None: "Automatic", **own, **_SEPARATORS})
+        form.number("header_row", "Header row", None, 1, placeholder="Automatic")
+        form.several("missing", "Other missing marks", ["-99", "-999", "-9999"], typed=True)
+    form.flag("value_labels", "Read Stata and SPSS ids by their value labels", True)
+
+
+def _filters(form: Form, table: Table) -> None:
+    columns = list(table.frame.columns)
+    for rule, label in (("keep", "Keep only rows by"), ("drop", "Drop rows by")):
+        current = {
+            locate_column(columns, column): patterns for column, patterns in form.values.get(rule, {}).items()
+        }
+        inner = Form(
+            form.workspace,
+            f"{form.scope}:{rule}",
+            {"": [column for column in current if column], **{f":{c}": p for c, p in current.items()}},
+        )
+        text.name_control(rule, f"{label}, under Rows to keep or drop")
+        filters = {}
+        for column in inner.several("", label, columns, placeholder="Choose columns"):
+            seen = list(texts(table.frame[column]).unique()[:500])
+            hint = "Wildcards work: ?? is any two characters, and *ZZ anything that ends in ZZ."
+            filters[column] = inner.several(
+                f":{column}",
+                f"{rule.capitalize()} where {text.plain(column)} is",
+                seen,
+                typed=True,
+                help=hint,
+            )
+        form.values[rule] = {column: patterns for column, patterns in filters.items() if patterns}
+    hint = "For a file with one row for each unit and series, as the World Bank and Eurostat give."
+    if form.choose(
+        "variable",
+        "Column that names each row's variable",
+        optional("None", columns),
+        help=hint,
+    ) and not wide_columns(columns):
+        form.choose("value", "Column of values", columns, columns[-1])
+
+
+def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
+    def add(files: dict[str, bytes]) -> None:
+        data = workspace.settings.data
+        assert data is not None
+        known = {data.path, *(each.path for each in data.files)}
+        new = [
+            {"path": name, "unit": _UNCHOSEN, "value": stem(name)}
+            for name in workspace.add_files(files)
+            if name not in known
+        ]
+        workspace.change(data=data.replace(files=[*(each.to_dict() for each in data.files), *new]))
+
+    sources = values.setdefault("files", [])
+    with st.expander(f"More files, such as one for each variable ({len(sources)})", key="more-files"):
+        Form(workspace, "more").upload(
+            "files", "Joined by unit and period", TABLE_SUFFIXES, add, several=True
+        )
+        for source in list(sources):
+            with st.container(border=True):
+                _source(Form(workspace, f"more:{source['path']}", source), main=False)
+                if st.button("Remove this file", key=f"remove:{source['path']}"):
+                    sources.remove(source)
+                    workspace.change(data=DataSettings(**values))
+                    st.rerun()
+
+
+def _selection(form: Form) -> None:
+    study = form.workspace.study
+    assert study.settings.data is not None
+    periods: list[str] = []
+    with suppress(InputError):
+        periods = study.changed(
+            data=study.settings.data.replace(first_period=None, last_period=None, where=None)
+        ).panel.periods
+    with st.expander("Periods and conditions"):
+        for column, name, label in zip(
+            st.columns(2), ("first_period", "last_period"), ("From", "To"), strict=True
+        ):
+            with column:
+                kept = [form.values[name]] if name in form.values else []
+                form.choose(
+                    name,
+                    label,
+                    {
+                        None: "First" if label == "From" else "Last",
+                        **{each: each for each in [*periods, *kept]},
+                    },
+                )
+        form.line("where", "Keep only rows where", placeholder="emp > 100 and region != 'West'")
+        form.several(
+            "period_order",
+            "Order of the periods, if their names do not show it",
+            [],
+            typed=True,
+            placeholder="Type each in order",
+        )

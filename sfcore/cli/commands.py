@@ -1,0 +1,231 @@
+"""What each `sfcore` command does. A command returns its files, which are written only if it succeeds."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from sfcore.errors import InputError, Notice, quote
+from sfcore.export.results import OPTIONAL_FILES, result_files
+from sfcore.export.spreadsheets import csv_bytes
+from sfcore.models.terms import used_weights
+from sfcore.numerics.parallel import Workers
+from sfcore.study.samples import sample_folder
+from sfcore.study.study import Study, load_study
+
+Output = dict[str, bytes]
+CHECKPOINT = "replications.sqlite"
+
+
+def _progress(share: float, doing: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r{share:4.0%} {doing[:70]:70}\r", end="", file=sys.stderr, flush=True)
+
+
+def _tell(notices: Iterable[Notice]) -> None:
+    for notice in dict.fromkeys(notices):
+        print(f"notice [{notice.code}]: {notice.text}", file=sys.stderr)
+
+
+def _show(table: pd.DataFrame) -> None:
+    print(table.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.6g}"))
+
+
+def _workers(arguments: Namespace) -> Workers:
+    return Workers(arguments.workers, arguments.scheduler)
+
+
+def _checkpoint(arguments: Namespace) -> Path:
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    return arguments.out / CHECKPOINT
+
+
+def _data(study: Study, arguments: Namespace) -> Output:
+    _tell(study.panel.notices)
+    return {"panel.csv": csv_bytes(study.panel.to_frame())}
+
+
+def _weights(study: Study, arguments: Namespace) -> Output:
+    if not study.settings.weights:
+        raise InputError(
+            'The study defines no weights. Add a section such as [weights.border] with kind = "queen".'
+        )
+    built = [study.weights(name) for name in study.settings.weights]
+    _tell(
+        [
+            *study.joined_panel.notices,
+            *(notice for each in built for notice in (*each.notices, *each.island_notices())),
+        ]
+    )
+    return {f"{each.name}.csv": csv_bytes(each.tidy()) for each in built}
+
+
+def _fit(study: Study, arguments: Namespace) -> Output:
+    fit = study.fit(_progress)
+    if arguments.bootstrap:
+        from sfcore.analysis.simulation import bootstrap
+
+        seed = study.settings.simulation.seed
+        fit = bootstrap(
+            study.design(),
+            fit,
+            arguments.bootstrap,
+            seed,
+            _workers(arguments),
+            _checkpoint(arguments),
+            _progress,
+        )
+    files = result_files(fit)
+    if arguments.report:
+        from sfcore.export.report import report_files
+
+        files |= report_files(study, fit)
+    if (arguments.out / "result.json").exists():  # files of an earlier fit must not pass for this one's
+        for stale in (path for pattern in OPTIONAL_FILES for path in arguments.out.glob(pattern)):
+            if stale.resolve() not in _inputs(study, arguments):
+                stale.unlink()
+    print(fit.summary(notices=False))
+    _tell(fit.notices)
+    return files
+
+
+def _compare(study: Study, arguments: Namespace) -> Output:
+    comparison = study.compare(arguments.workers, arguments.scheduler, _progress)
+    _show(comparison.table)
+    print(f"\nRecommended: {comparison.recommended}. {comparison.reason}")
+    _tell(comparison.notices)
+    return {"comparison.csv": csv_bytes(comparison.table.drop(columns="notices"))}
+
+
+def _refits(study: Study, arguments: Namespace) -> Output:
+    from sfcore.analysis.robustness import across_weights, sweep
+
+    if arguments.command == "sweep":
+        refits = sweep(
+            study, arguments.weights, arguments.setting, arguments.values, _workers(arguments), _progress
+        )
+    else:
+        refits = across_weights(study, list(study.settings.weights), _workers(arguments), _progress)
+    _show(refits.table)
+    _tell(study.joined_panel.notices)
+    files = {f"{arguments.command}.csv": csv_bytes(refits.table)}
+    if refits.higher is not None:
+        files["rho_higher.csv"] = csv_bytes(refits.higher.reset_index(names="P(row > column)"))
+    return files
+
+
+def _diagnose(study: Study, arguments: Namespace) -> Output:
+    from sfcore.analysis import diagnostics
+
+    design, fit = study.design(), study.fit(_progress)
+    skew = diagnostics.least_squares_skew(design)
+    print(f"Skewness of the least-squares residuals: {skew.value:.4f} (one-sided p = {skew.p_value:.3g})")
+    files = {}
+    if names := used_weights(fit.model) or list(study.settings.weights):
+        tables = [diagnostics.morans_i(fit, study.weights(name)).assign(weights=name) for name in names]
+        files["moran.csv"] = csv_bytes(pd.concat(tables))
+    if fit.loglik is not None and (parameters := diagnostics.spatial_parameters(fit)):
+        profiles = [
+            diagnostics.profile_likelihood(design, fit, each, _progress).assign(
+                term=each.term, weights=each.weights
+            )
+            for each in parameters
+        ]
+        files["profiles.csv"] = csv_bytes(pd.concat(profiles))
+    _tell(fit.notices)
+    return files
+
+
+def _simulate(study: Study, arguments: Namespace) -> Output:
+    from sfcore.analysis.simulation import experiment_of, simulate
+
+    settings = study.settings.simulation
+    seed = settings.seed if arguments.seed is None else arguments.seed
+    settings = settings.replace(seed=seed, replications=arguments.replications or settings.replications)
+    experiment = experiment_of(study.changed(simulation=settings))
+    result = simulate(
+        experiment, settings.replications, seed, _workers(arguments), _checkpoint(arguments), _progress
+    )
+    _show(result.summary)
+    _tell([*experiment.design.notices, *result.notices])
+    return {"simulation.csv": csv_bytes(result.summary), "replications.csv": csv_bytes(result.replications)}
+
+
+def _reproduce(arguments: Namespace) -> Output:
+    from sfcore.analysis.reproduce import reproduce
+
+    replications, seed = arguments.replications or 1000, arguments.seed or 0
+    table = reproduce(
+        arguments.paper,
+        arguments.contiguity,
+        replications,
+        seed,
+        _workers(arguments),
+        _checkpoint(arguments),
+        _progress,
+    )
+    _show(table)
+    return {f"{arguments.paper}.csv": csv_bytes(table)}
+
+
+def _table(arguments: Namespace) -> Output:
+    from sfcore.export.journal import TABLE_FORMATS, journal_table
+
+    fits = {
+        f"({number}) {path.stem}": load_study(path).fit(_progress)
+        for number, path in enumerate(arguments.studies, 1)
+    }
+    _tell(notice for fit in fits.values() for notice in fit.notices)
+    table = journal_table(fits)
+    return {f"table{ending}": write(table) for ending, write in TABLE_FORMATS.values()}
+
+
+def _sample(arguments: Namespace) -> Output:
+    files = {
+        path.name: path.read_bytes() for path in sample_folder(arguments.name).iterdir() if path.is_file()
+    }
+    if taken := [name for name in files if (arguments.out / name).exists()]:
+        raise InputError(f"{quote(arguments.out / taken[0])} already exists. Give an empty folder as --out.")
+    return files
+
+
+_ON_A_STUDY: dict[str, Callable[[Study, Namespace], Output]] = {
+    "data": _data,
+    "weights": _weights,
+    "fit": _fit,
+    "compare": _compare,
+    "robustness": _refits,
+    "sweep": _refits,
+    "diagnose": _diagnose,
+    "simulate": _simulate,
+}
+_OTHERS = {"reproduce": _reproduce, "table": _table, "sample": _sample}
+
+
+def _inputs(study: Study, arguments: Namespace) -> set[Path]:
+    return {(arguments.study.parent / path).resolve() for path in study.paths}
+
+
+def run(arguments: Namespace) -> None:
+    try:
+        if arguments.command in _OTHERS:
+            files = _OTHERS[arguments.command](arguments)
+        else:
+            study = load_study(arguments.study)
+            files = _ON_A_STUDY[arguments.command](study, arguments)
+            if clash := [
+                name for name in files if (arguments.out / name).resolve() in _inputs(study, arguments)
+            ]:
+                raise InputError(
+                    f"Writing {quote(clash[0])} would overwrite the study's own input. Give another --out."
+                )
+        for name, content in files.items():
+            path = arguments.out / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
+        raise InputError(
+            f"Cannot write to {quote(error.filename)} ({error.strerror}). Give another --out."
+        ) from error

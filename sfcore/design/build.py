@@ -1,0 +1,183 @@
+"""From a panel and its [frontier] to a design: the rows kept, the functional form and the dummies."""
+
+import re
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+
+from sfcore import limits
+from sfcore.data.ids import match_ids, sort_ids
+from sfcore.data.panel import Panel
+from sfcore.design.design import TREND, Design, Term
+from sfcore.errors import InputError, Notice, count, listing, quote
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.types import Array
+from sfcore.weights.matrix import Weights
+
+
+def build_design(
+    panel: Panel, frontier: FrontierSettings, weights: Mapping[str, Weights], balance: bool = False
+) -> Design:
+    for name, matrix in weights.items():
+        if matrix.dropped:
+            gone = match_ids(panel.units, matrix.dropped).pairs
+            panel = panel.keep_units(
+                [unit for unit in panel.units if unit not in gone], f"that are islands in {quote(name)}"
+            )
+    listed = [
+        frontier.output,
+        *frontier.inputs,
+        *frontier.prices,
+        *frontier.other_outputs,
+        *frontier.controls,
+    ]
+    listed += [TREND] * frontier.trend + ["const"]
+    if repeated := sorted({name for name in listed if listed.count(name) > 1}):
+        raise InputError(f"The frontier has {listing(repeated)} twice, which is collinear. Keep it once.")
+    expressions = [*listed[: -1 - frontier.trend], *frontier.determinants]
+    values = {expression: panel.evaluate(expression) for expression in expressions}
+    categories = {column: panel.categories(column) for column in frontier.categorical}
+    notices = list(panel.notices)
+    missing = {
+        **{name: np.isnan(v) for name, v in values.items()},
+        **{name: v == "" for name, v in categories.items()},
+    }
+    rows = _complete_rows(panel, missing, notices)
+    period = pd.Index(panel.periods).get_indexer(panel.period_of_row)
+    if balance:
+        rows = _balanced_rows(panel, rows, period, notices)
+    unit, units = pd.factorize(panel.unit_of_row[rows])
+    period = period[rows]
+    periods = panel.periods[period.min() : period.max() + 1]
+    period -= period.min()
+    values = {name: column[rows] for name, column in values.items()}
+    y, variables = _normalised(frontier, values, period)
+    terms, columns = _frontier_terms(frontier, variables)
+    terms += [Term(name) for name in frontier.controls]
+    columns += [values[name] for name in frontier.controls]
+    levels = {column: (cells[rows], sort_ids(cells[rows])) for column, cells in categories.items()}
+    if frontier.period_dummies:
+        levels["period"] = (
+            np.array(periods, dtype=object)[period],
+            [periods[each] for each in np.unique(period)],
+        )
+    for column, (cells, ordered) in levels.items():
+        limits.check(
+            len(terms) + len(ordered),
+            limits.TERMS,
+            "Terms in the frontier",
+            f"Use fewer levels of {quote(column)}.",
+        )
+        terms += [Term(f"{column}={level}", dummy=True) for level in ordered[1:]]
+        columns += [(cells == level).astype(float) for level in ordered[1:]]
+    limits.check(len(terms) * len(y), limits.CELLS, "Cells in the frontier's terms", "Use fewer terms.")
+    aligned = {name: matrix.aligned(list(units)) for name, matrix in weights.items()}
+    for matrix in aligned.values():
+        matrix.require_links()
+        notices += [*matrix.notices, *matrix.island_notices()]
+    z = np.column_stack([values[name] for name in frontier.determinants] or [np.empty((len(y), 0))])
+    x = np.column_stack([np.ones(len(y)), *columns])
+    return Design(
+        frontier,
+        list(units),
+        periods,
+        unit,
+        period,
+        y,
+        variables,
+        [Term("const"), *terms],
+        x,
+        z,
+        aligned,
+        notices,
+    )
+
+
+def _complete_rows(panel: Panel, missing: dict[str, Array], notices: list[Notice]) -> Array:
+    incomplete = np.any(list(missing.values()), axis=0)
+    if incomplete.any():
+        causes = ", ".join(
+            f"{quote(name)} in {int(rows.sum()):,}" for name, rows in missing.items() if rows.any()
+        )
+        if incomplete.all():
+            raise InputError(
+                f"Every row has a missing value: {causes}. Leave out or fill in such a variable."
+            )
+        message = (
+            f"{int(incomplete.sum()):,} of {len(incomplete):,} rows were dropped for missing values "
+            f"({causes}), "
+            f"first {panel.describe_row(int(incomplete.argmax()))}."
+        )
+        if gone := sort_ids(set(panel.units) - set(panel.unit_of_row[~incomplete])):
+            message += f" No row is left for {listing(gone)}."
+        notices.append(Notice("dropped-rows", message))
+    return ~incomplete
+
+
+def largest_balanced(unit: Array, period: Array) -> tuple[Array, int, int]:
+    """The units, and first and last period, of the run of periods with the most complete observations."""
+    present = np.zeros((unit.max() + 1, period.max() + 1), dtype=bool)
+    present[unit, period] = True
+    best, answer = (False, 0), (present[:, 0], 0, 0)
+    for first in range(present.shape[1]):
+        throughout = np.logical_and.accumulate(present[:, first:], axis=1)
+        for length, units in enumerate(throughout.sum(axis=0), 1):
+            score = (bool(length > 1 and units > 1), int(units * length))
+            if score > best:
+                best, answer = score, (throughout[:, length - 1], first, first + length - 1)
+    return answer
+
+
+def _balanced_rows(panel: Panel, rows: Array, period: Array, notices: list[Notice]) -> Array:
+    unit = pd.factorize(panel.unit_of_row)[0]
+    complete, first, last = largest_balanced(unit[rows], period[rows])
+    kept = rows & np.isin(unit, np.flatnonzero(complete)) & (period >= first) & (period <= last)
+    if kept.sum() < rows.sum():
+        message = (
+            f"{count(int(rows.sum() - kept.sum()), 'row')} left out to balance the panel, which keeps "
+            f"{count(int(complete.sum()), 'unit')} from {panel.periods[first]} to {panel.periods[last]}."
+        )
+        notices.append(Notice("dropped-rows", message))
+    return kept
+
+
+def _normalised(
+    frontier: FrontierSettings, values: dict[str, Array], period: Array
+) -> tuple[Array, dict[str, Array]]:
+    """Impose homogeneity: in prices for cost and revenue, in outputs for a distance function."""
+    y = values[frontier.output]
+    variables = {name: values[name] for name in frontier.inputs}
+    variables |= {name: values[name] - y for name in frontier.other_outputs}
+    if frontier.prices:
+        numeraire = values[frontier.prices[0]]
+        y = y - numeraire
+        variables |= {name: values[name] - numeraire for name in frontier.prices[1:]}
+    if frontier.trend:
+        if not period.any():
+            raise InputError("A trend needs more than one period. Set trend = false.")
+        variables[TREND] = period + 1.0
+    if frontier.form == "translog":
+        variables = {name: column - column.mean() for name, column in variables.items()}
+    return y, variables
+
+
+def _frontier_terms(
+    frontier: FrontierSettings, variables: dict[str, Array]
+) -> tuple[list[Term], list[Array]]:
+    def lagged(*factors: str) -> bool:
+        return not (frontier.trend and set(factors) == {TREND})
+
+    def grouped(name: str) -> str:
+        return name if re.fullmatch(r"\w+(\([^()]*\))?|`[^`]*`", name) else f"({name})"
+
+    terms = [Term(name, (name,), lagged(name)) for name in variables]
+    columns = list(variables.values())
+    if frontier.form == "translog":
+        limits.check(len(variables) ** 2 / 2, limits.TERMS, "Terms in the translog", "Use fewer inputs.")
+        for one, other in combinations_with_replacement(variables, 2):
+            name = f"0.5*{grouped(one)}^2" if one == other else f"{grouped(one)}*{grouped(other)}"
+            terms.append(Term(name, (one, other), lagged(one, other)))
+            columns.append(variables[one] * variables[other] * (0.5 if one == other else 1.0))
+    return terms, columns

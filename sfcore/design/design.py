@@ -1,0 +1,125 @@
+"""The numbers that a model sees: the dependent variable, the frontier's terms and aligned weights."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sfcore.data.periods import evenly_spaced
+from sfcore.errors import InputError, Notice, listing, quote
+from sfcore.numerics.stacked import Slab, StackedFilter, find_slabs
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.types import Array
+from sfcore.weights.matrix import Weights
+
+TREND = "trend"
+
+
+@dataclass(frozen=True)
+class Term:
+    """A column of the frontier. `factors` are the variables it multiplies; a square is halved."""
+
+    name: str
+    factors: tuple[str, ...] = ()
+    lagged: bool = False
+    dummy: bool = False
+
+
+@dataclass(frozen=True)
+class Design:
+    """Rows are sorted by unit, then period. `unit` and `period` are positions in `units` and `periods`."""
+
+    frontier: FrontierSettings
+    units: list[str]
+    periods: list[str]
+    unit: Array
+    period: Array
+    y: Array
+    variables: dict[str, Array]  # the frontier's arguments, normalised and, for a translog, centred
+    terms: list[Term]
+    x: Array
+    z: Array
+    weights: dict[str, Weights]
+    notices: list[Notice] = field(default_factory=list)
+    _filters: dict[str, StackedFilter] = field(default_factory=dict)
+
+    @property
+    def sign(self) -> int:
+        return self.frontier.sign
+
+    @property
+    def n_obs(self) -> int:
+        return len(self.unit)
+
+    @cached_property
+    def n_periods(self) -> int:
+        return len(np.unique(self.period))
+
+    @property
+    def balanced(self) -> bool:
+        return self.n_obs == len(self.units) * self.n_periods
+
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        return find_slabs(self.unit, self.period)
+
+    def stacked(self, name: str) -> StackedFilter:
+        """In each period, the matrix of the units present, normalised afresh."""
+        if name not in self._filters:
+            filters = [self.weights[name].take(slab.units).filter for slab in self.slabs]
+            if not any(each.matrix.nnz for each in filters):
+                raise InputError(
+                    f"No two neighbours in {quote(name)} have data in the same period. Use other weights."
+                )
+            self._filters[name] = StackedFilter(self.slabs, filters)
+        return self._filters[name]
+
+    def labels(self) -> pd.DataFrame:
+        units, periods = np.array(self.units, dtype=object), np.array(self.periods, dtype=object)
+        return pd.DataFrame({"unit": units[self.unit], "period": periods[self.period]})
+
+    def unit_sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.unit, prepend=-1)))
+
+    def unit_means(self, values: Array) -> Array:
+        return (self.unit_sums(values).T / np.bincount(self.unit)).T
+
+    def derivative(self, variable: str, coefficients: Array) -> Array:
+        """∂(x · coefficients)/∂variable for each observation. `coefficients` has a row for each term."""
+        columns = [index for index, term in enumerate(self.terms) if variable in term.factors]
+        slopes = np.ones((self.n_obs, len(columns)))
+        for position, index in enumerate(columns):
+            others = list(self.terms[index].factors)
+            others.remove(variable)
+            if others:
+                slopes[:, position] = self.variables[others[0]]
+        return slopes @ coefficients[columns]
+
+    def fingerprints(self) -> dict[str, str]:
+        """Digests of the data, so that two fits can be checked to rest on the same numbers."""
+
+        def digest(values: Array) -> str:
+            return hashlib.sha256(np.ascontiguousarray(values, dtype=np.float32).tobytes()).hexdigest()[:16]
+
+        return {
+            "sample": digest(np.column_stack([self.unit, self.period, self.y])),
+            **{
+                f"term:{term.name}": digest(column) for term, column in zip(self.terms, self.x.T, strict=True)
+            },
+            **{
+                f"determinant:{name}": digest(z)
+                for name, z in zip(self.frontier.determinants, self.z.T, strict=True)
+            },
+            **{f"weights:{name}": weights.fingerprint for name, weights in self.weights.items()},
+        }
+
+
+def uneven_period_notices(design: Design) -> list[Notice]:
+    if evenly_spaced(design.periods):
+        return []
+    message = (
+        f"The periods ({listing(design.periods, 5)}) are not evenly spaced, but time counts their positions."
+    )
+    return [Notice("uneven-periods", message, "Rates of change are per step, whatever its length.")]

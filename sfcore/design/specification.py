@@ -1,0 +1,48 @@
+"""Which spatial terms a model has."""
+
+from dataclasses import dataclass, replace
+
+TIED_SPECIFICATIONS = ("u=v", "yu=v", "xu=v", "yxu=v")
+SPECIFICATIONS = (
+    "none", "y", "x", "u", "v", "yx", "yu", "yv", "xu", "xv", "uv", "yxu", "yxv", "yuv", "xuv", "yxuv",
+    *TIED_SPECIFICATIONS,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The four switches of `sdf-csd`. `tied` sets τ = γ."""
+
+    y: bool = False
+    x: bool = False
+    u: bool = False
+    v: bool = False
+    tied: bool = False
+
+    @classmethod
+    def named(cls, name: str) -> "Specification":
+        return cls("y" in name, "x" in name, "u" in name, "v" in name, "=" in name)
+
+    @property
+    def letters(self) -> str:
+        return "".join(letter for letter in "yxuv" if getattr(self, letter))
+
+    @property
+    def name(self) -> str:
+        return (self.letters.replace("uv", "u=v") if self.tied else self.letters) or "none"
+
+    def just_below(self, can_tie: bool) -> list["Specification"]:
+        """The specifications that one more restriction gives."""
+        below = [
+            replace(self, **{letter: False}) for letter in self.letters if not (self.tied and letter in "uv")
+        ]
+        if self.tied:
+            below.append(replace(self, u=False, v=False, tied=False))
+        elif self.u and self.v and can_tie:
+            below.append(replace(self, tied=True))
+        return below
+
+    def nests(self, other: "Specification") -> bool:
+        return set(other.letters) <= set(self.letters) and (
+            not self.tied or other.tied or not (other.u or other.v)
+        )

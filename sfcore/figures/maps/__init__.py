@@ -1,0 +1,1 @@
+"""Maps as data, and their drawing on screen and on paper."""

@@ -1,0 +1,134 @@
+"""A thematic map as data. web_map and print_map draw it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sfcore.data.shapes import LON_LAT
+from sfcore.figures.classes import Classes, classify
+from sfcore.figures.maps.canvas import Canvas
+from sfcore.types import Array
+
+Neighbours = Mapping[str, Sequence[tuple[str, float]]]
+
+
+@dataclass(frozen=True)
+class MapStyle:
+    scheme: str = "quantile"
+    count: int = 5
+    palette: str = "viridis"
+    custom: tuple[float, ...] = ()
+    common: bool = False  # one set of classes for all periods
+    title: str = ""
+    base_map: bool = False
+    equal_area: bool = True
+    width_cm: float = 18.0
+
+    def classes(self, values: pd.DataFrame) -> list[Classes]:
+        def of(cells: pd.DataFrame | pd.Series) -> Classes:
+            return classify(
+                cells.to_numpy(dtype=float).ravel(), self.scheme, self.count, self.palette, self.custom
+            )
+
+        return [of(values)] * values.shape[1] if self.common else [of(values[frame]) for frame in values]
+
+
+@dataclass(frozen=True)
+class ThematicMap:
+    """Every table has a row for each unit and a column for each frame: a period or a range of them."""
+
+    title: str
+    measure: str
+    canvas: Canvas
+    values: pd.DataFrame
+    classes: list[Classes]
+    style: MapStyle = field(default_factory=MapStyle)
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    marks: pd.DataFrame | None = None  # 0: none; otherwise the position in `mark_labels`, plus 1
+    mark_labels: tuple[str, ...] = ()
+    neighbours: dict[str, Neighbours] = field(default_factory=dict)  # by heading
+    show_links: bool = False
+    categorical: bool = False
+
+    @property
+    def heading(self) -> str:
+        return self.style.title or self.title
+
+    @property
+    def frames(self) -> list[str]:
+        return list(self.values.columns)
+
+    def class_numbers(self, frame: str) -> pd.Series:
+        return pd.Series(
+            self.classes[self.frames.index(frame)].of(self.values[frame].to_numpy(dtype=float)),
+            self.values.index,
+        )
+
+    @cached_property
+    def _drawn(self) -> Array:
+        return np.array([unit in self.canvas.names for unit in self.values.index.tolist()])
+
+    def legend(self, frame: str) -> list[tuple[str, str]]:
+        """The colour and the label, with its count of units, of each class."""
+        classes, drawn = (
+            self.classes[self.frames.index(frame)],
+            self.class_numbers(frame).to_numpy()[self._drawn],
+        )
+        counts = np.bincount(drawn[drawn >= 0], minlength=len(classes.labels))
+        return [
+            (colour, f"{label} ({count:,})")
+            for colour, label, count in zip(classes.colours, classes.labels, counts, strict=True)
+        ]
+
+    def without_data(self, frame: str) -> int:
+        coloured = int((np.isfinite(self.values[frame].to_numpy(dtype=float)) & self._drawn).sum())
+        return self.canvas.owners.count("") + len(self.canvas.names) - coloured
+
+    def table(self) -> pd.DataFrame:
+        """The mapped numbers, long."""
+        pieces = []
+        for frame, classes in zip(self.frames, self.classes, strict=True):
+            piece = pd.DataFrame(
+                {
+                    "name": self.values.index.map(self.canvas.names),
+                    "period": frame,
+                    "value": self.values[frame],
+                }
+            )
+            piece["class"] = np.array([*classes.labels, ""], dtype=object)[self.class_numbers(frame)]
+            piece = piece.assign(**{name: detail[frame] for name, detail in self.details.items()})
+            if self.marks is not None:
+                piece["mark"] = np.array(["", *self.mark_labels], dtype=object)[
+                    self.marks[frame].to_numpy(dtype=int)
+                ]
+            pieces.append(piece.dropna(subset="value").rename_axis("unit").reset_index())
+        return pd.concat(pieces, ignore_index=True)
+
+    def geojson(self, frames: Sequence[str]) -> bytes:
+        """The full shapes, in longitude and latitude if their CRS is known, with each frame's
+        value and class.
+        """
+        canvas, table = self.canvas.projected(LON_LAT), self.table()
+        properties = pd.DataFrame({"unit": [owner or None for owner in canvas.owners], "name": canvas.labels})
+        for frame in frames:
+            columns = table[table["period"] == frame].set_index("unit").drop(columns=["name", "period"])
+            columns["fill"] = self.class_numbers(frame).map(
+                dict(enumerate(self.classes[self.frames.index(frame)].colours))
+            )
+            properties = properties.join(
+                columns.add_suffix(f" {frame}") if len(frames) > 1 else columns.assign(period=frame),
+                on="unit",
+            )
+        records = properties.astype(object).where(properties.notna(), None).to_dict("records")
+        features = [
+            f'{{"type":"Feature","properties":{json.dumps(record, ensure_ascii=False)},"geometry":{shape}}}'
+            for record, shape in zip(
+                records, shapely.to_geojson(shapely.orient_polygons(canvas.geometry)), strict=True
+            )
+        ]
+        return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()

@@ -1,0 +1,119 @@
+"""A thematic map as one HTML page that needs no network."""
+
+import base64
+import json
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfcore.figures.classes import NO_DATA
+from sfcore.figures.maps.thematic import ThematicMap
+
+_DATA = "/*MAP DATA*/"
+
+
+def _data_uri(kind: str, name: str) -> str:
+    content = (resources.files("xstatic.pkg.leaflet") / "data" / name).read_bytes()
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+@cache
+def _page(projection: str, base_map: bool) -> str:
+    """folium renders its output as a template, so users' data go in only afterwards, in place of _DATA."""
+    import folium
+
+    tiles = "OpenStreetMap" if base_map and projection == "EPSG3857" else None
+    page = folium.Map(
+        tiles=tiles,
+        crs=projection,
+        prefer_canvas=True,
+        zoom_snap=0.1,
+        scroll_wheel_zoom=False,
+    )
+    page.default_js = [("leaflet", _data_uri("text/javascript", "leaflet.js"))]
+    page.default_css = [("leaflet_css", _data_uri("text/css", "leaflet.css"))]
+    page.glyphicons_css = ""
+    assets = resources.files("sfcore.figures.maps") / "assets"
+    style, script = ((assets / name).read_text(encoding="utf-8") for name in ("map.css", "map.js"))
+    ours = (
+        f"<style>{style}</style>\n<script>{script}\ndrawAtlas({page.get_name()}, {_DATA});</script>\n</html>"
+    )
+    return page.get_root().render().replace("</html>", ours)
+
+
+def _inert(text: str) -> str:
+    """JSON in which no text can end the script or start a tag."""
+    return re.sub("[<>&\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def _columns(table: pd.DataFrame, frames: Sequence[str]) -> list[list[float | None]]:
+    """To six significant digits, with None for what is missing."""
+    values = table[frames].to_numpy(dtype=float).T
+    known = np.isfinite(values)
+    scale = 10.0 ** (5 - np.floor(np.log10(np.where(known, np.abs(values), 1).clip(1e-16, 1e5))))
+    rounded = (np.rint(values * scale) / scale).astype(object)
+    rounded[~known] = None
+    return rounded.tolist()
+
+
+def to_html(thematic: ThematicMap, frames: Sequence[str] | None = None, dark: bool = False) -> str:
+    """With several frames, a slider moves between them in the browser."""
+    frames = list(frames or thematic.frames)
+    shown, units = thematic.canvas.display, thematic.values.index.tolist()
+    position = {unit: index for index, unit in enumerate(units)}
+    decimals = thematic.canvas.web_decimals
+    places = np.array(list(shown.centres.values()))[:, ::-1].round(decimals).tolist()
+    centres = dict(zip(shown.centres, places, strict=True))
+    west, south, east, north = shown.extent.tolist()
+    payload: dict[str, Any] = {
+        "title": thematic.heading,
+        "measure": thematic.measure,
+        "dark": dark,
+        "geographic": shown.crs is not None,
+        "baseMap": thematic.style.base_map,
+        "scale": 10.0**decimals,
+        "bounds": [[south, west], [north, east]],
+        "owners": [position.get(owner, -1) for owner in shown.owners],
+        "labels": shown.labels,
+        "names": [shown.names.get(unit, unit) for unit in units],
+        "centres": [centres.get(unit) for unit in units],
+        "frames": frames,
+        "values": _columns(thematic.values, frames),
+        "classes": [thematic.class_numbers(frame).tolist() for frame in frames],
+        "legends": [thematic.legend(frame) for frame in frames],
+        "withoutData": [thematic.without_data(frame) for frame in frames],
+        "noData": "#565d66" if dark else NO_DATA,
+        "categorical": thematic.categorical,
+        "details": [
+            [name, _columns(table.reindex(units), frames)] for name, table in thematic.details.items()
+        ],
+        "marks": None
+        if thematic.marks is None
+        else [thematic.marks[frame].astype(int).tolist() for frame in frames],
+        "markLabels": thematic.mark_labels,
+        "neighbours": [
+            [
+                heading,
+                [
+                    [
+                        [position[other], round(weight, 9)]
+                        for other, weight in links.get(unit, ())
+                        if other in position
+                    ]
+                    for unit in units
+                ],
+            ]
+            for heading, links in thematic.neighbours.items()
+        ],
+        "showLinks": thematic.show_links,
+    }
+    data = f"{_inert(json.dumps(payload, separators=(',', ':')))}, {thematic.canvas.web_geometry}"
+    # Mercator would spend a world map on the Arctic, but base maps come in nothing else.
+    worldwide = (east - west > 140 or north - south > 100) and not thematic.style.base_map
+    projection = "Simple" if shown.crs is None else "EPSG4326" if worldwide else "EPSG3857"
+    return _page(projection, thematic.style.base_map).replace(_DATA, data)

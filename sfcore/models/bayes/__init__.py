@@ -1,0 +1,1 @@
+"""`bayes`: Bayesian spatial inefficiency."""

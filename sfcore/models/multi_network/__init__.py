@@ -1,0 +1,1 @@
+"""`multi-network`: several networks and four error components."""

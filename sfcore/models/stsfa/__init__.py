@@ -1,0 +1,1 @@
+"""`stsfa`: inefficiency that spreads over space and decays over time."""

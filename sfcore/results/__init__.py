@@ -1,0 +1,1 @@
+"""A FitResult, and what every fit carries: effects, spillovers and growth."""

@@ -1,0 +1,128 @@
+"""The measures of a fit that can be mapped and ranked, by period or over a range of periods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sfcore.analysis.pairs import ranks
+from sfcore.results.result import FitResult
+
+ALL_PERIODS = "mean"
+Ranges = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    title: str
+    details: tuple[str, ...] = ()
+    spills: bool = False  # it runs through a multiplier
+    net: bool = False
+
+
+_DRIVERS = ("net_tc", "net_rts", "net_ec")
+MEASURES = {
+    "te": Measure("Efficiency", "Efficiency", ("te_low", "te_high")),
+    "te_jlms": Measure("Efficiency, exp(−E[u])", "Efficiency (Jondrow et al.)", ("te_low", "te_high")),
+    "te_bc": Measure("Efficiency, E[exp(−u)]", "Efficiency (Battese and Coelli)", ("te_low", "te_high")),
+    "te_low": Measure("95% interval from", "Lower end of the efficiency interval"),
+    "te_high": Measure("95% interval to", "Upper end of the efficiency interval"),
+    "nie": Measure("Persistent efficiency", "Persistent efficiency"),
+    "nve": Measure("Transient efficiency", "Transient efficiency"),
+    "p_best_fifth": Measure("P(best fifth)", "Probability of being in the best fifth"),
+    "p_worst_fifth": Measure("P(worst fifth)", "Probability of being in the worst fifth"),
+    "u_own": Measure(
+        "Own inefficiency", "A unit's own inefficiency", ("u_received", "u_passed"), spills=True
+    ),
+    "u_received": Measure(
+        "Received", "Inefficiency received from neighbours", ("u_own", "u_passed"), spills=True
+    ),
+    "u_passed": Measure(
+        "Passed on", "Inefficiency passed on to neighbours", ("u_own", "u_received"), spills=True
+    ),
+    "direct": Measure("Direct efficiency", "Direct efficiency", spills=True),
+    "spill_in": Measure("Spill-in", "Efficiency spill-in", ("spill_out", "net"), spills=True),
+    "spill_out": Measure("Spill-out", "Efficiency spill-out", ("spill_in", "net"), spills=True),
+    "net": Measure(
+        "Net spillover", "Efficiency spillover centers", ("spill_out", "spill_in"), spills=True, net=True
+    ),
+    "net_tfp": Measure("Net TFP spillover", "Productivity growth centers", _DRIVERS, spills=True, net=True),
+    "net_tc": Measure("Net technical change", "Centers of technical change", spills=True, net=True),
+    "net_rts": Measure("Net scale change", "Centers of scale change", spills=True, net=True),
+    "net_ec": Measure("Net efficiency change", "Centers of efficiency change", spills=True, net=True),
+}
+
+
+def table_with(fit: FitResult, measure: str) -> pd.DataFrame | None:
+    return next(
+        (table for table in (fit.efficiency, fit.centers) if table is not None and measure in table), None
+    )
+
+
+def periods_of(fit: FitResult, measure: str) -> list[str]:
+    table = table_with(fit, measure)
+    present = set() if table is None else set(table["period"].unique())
+    return [period for period in fit.periods if period in present]
+
+
+def range_name(periods: Sequence[str]) -> str:
+    return periods[0] if len(periods) == 1 else f"mean over {periods[0]} to {periods[-1]}"
+
+
+def by_frame(fit: FitResult, measure: str, ranges: Ranges | None = None) -> pd.DataFrame:
+    """Units by periods, or by the mean over the periods that each unit has in each range."""
+    table = table_with(fit, measure)
+    assert table is not None
+    wide = table.pivot(index="unit", columns="period", values=measure).reindex(
+        index=table["unit"].unique(), columns=periods_of(fit, measure)
+    )
+    return (
+        wide
+        if ranges is None
+        else pd.DataFrame({name: wide[list(periods)].mean(axis=1) for name, periods in ranges.items()})
+    )
+
+
+def _intervals(fit: FitResult, measure: str, periods: Sequence[str]) -> pd.DataFrame | None:
+    """The bootstrap covers single periods and the mean over all of them."""
+    table = fit.tables.get("center_intervals")
+    if table is None or (len(periods) > 1 and list(periods) != periods_of(fit, measure)):
+        return None
+    rows = table[
+        (table["measure"] == measure)
+        & (table["period"] == (periods[0] if len(periods) == 1 else ALL_PERIODS))
+    ]
+    return rows.set_index("unit") if len(rows) else None
+
+
+def interval_flags(fit: FitResult, measure: str, ranges: Ranges | None) -> pd.DataFrame | None:
+    """Whether each unit's net spillover is distinguishable from zero; None unless known in every frame."""
+    flags = {}
+    for name, periods in (ranges or {period: [period] for period in periods_of(fit, measure)}).items():
+        if (rows := _intervals(fit, measure, periods)) is None:
+            return None
+        flags[name] = rows["distinguishable"]
+    return pd.DataFrame(flags)
+
+
+def ranking(fit: FitResult, measure: str, periods: Sequence[str], names: Mapping[str, str]) -> pd.DataFrame:
+    """Units from highest to lowest, with the measure's details and, for TFP, its largest driver."""
+    details = [
+        each for each in MEASURES[measure].details if len(periods) == 1 or each not in ("te_low", "te_high")
+    ]
+    table = pd.DataFrame(
+        {each: by_frame(fit, each, {"": periods})[""] for each in (measure, *details)}
+    ).dropna(subset=measure)
+    if measure == "net_tfp" and len(table):
+        pulling = table[list(_DRIVERS)].mul(table[measure].ge(0) * 2 - 1, axis=0)
+        table["main_driver"] = pulling.idxmax(axis=1).map(
+            {"net_tc": "technical change", "net_rts": "scale change", "net_ec": "efficiency change"}
+        )
+    if (intervals := _intervals(fit, measure, periods)) is not None:
+        table = table.join(intervals[["ci_low", "ci_high", "distinguishable"]])
+    table = table.rename_axis("unit").reset_index()
+    if any(name != unit for unit, name in names.items()):
+        table.insert(1, "name", table["unit"].map(names))
+    table.insert(0, "rank", ranks(table[measure]).astype(int))
+    return table.sort_values("rank", kind="stable", ignore_index=True)

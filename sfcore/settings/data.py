@@ -1,0 +1,72 @@
+"""[data] and [geometry]: the panel's files and the map."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Field,
+    StrictBool,
+    model_validator,
+)
+
+from sfcore.errors import InputError
+from sfcore.settings.section import Count, Name, Names, Section, Text, Texts
+
+
+class TableSettings(Section):
+    heading = "[data]"
+    path: Name
+    sheet: Text | None = None
+    encoding: Name | None = None
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n\x00]$')] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: Count | None = None
+    missing: Texts = ()
+
+
+class SourceSettings(TableSettings):
+    """One file of the panel."""
+
+    heading = "[[data.files]]"
+    unit: Name
+    period: Name | None = None
+    layout: Literal["long", "wide"] | None = None
+    value: Name = "value"
+    variable: Name | None = None
+    keep: dict[str, Texts] = Field(default={})
+    drop: dict[str, Texts] = Field(default={})
+    value_labels: StrictBool = True
+    date_order: Literal["day-first", "month-first"] | None = None
+
+
+class DataSettings(SourceSettings):
+    heading = "[data]"
+    files: tuple[SourceSettings, ...] = ()
+    where: Name | None = None
+    first_period: Name | None = None
+    last_period: Name | None = None
+    period_order: Names = ()
+
+
+class GeometrySettings(Section):
+    heading = "[geometry]"
+    path: Name | None = None
+    key: Name | None = None
+    x: Name | None = None
+    y: Name | None = None
+    layer: Name | None = None
+    label: Name | None = None
+    encoding: Name | None = None
+    # A code only: other PROJ forms can name files to open.
+    crs: Annotated[Text, Field(pattern=r"^([A-Za-z]+:)?\d+$")] | None = None
+    units: Literal["m", "km", "ft", "mi"] | None = None
+    centroid: Literal["main", "all"] = "main"
+    matches: dict[str, Text] = Field(default={})
+    unmatched: Literal["stop", "drop"] = "stop"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.x is None) != (self.y is None) or (self.path is None and self.x is None):
+            raise InputError("[geometry] needs 'path' and 'key', or the coordinate columns 'x' and 'y'.")
+        if self.path is not None and self.key is None:
+            raise InputError("[geometry] needs 'key': the map's column that holds the panel's unit ids.")
+        return self

@@ -1,0 +1,137 @@
+"""A project file: the study, its files, and every fit and analysis, as JSON and Parquet in a zip.
+
+docs/study-file.md describes the layout. A change to it needs a new PROJECT_FORMAT and a migration.
+"""
+
+import io
+import json
+from dataclasses import asdict, dataclass, field, fields
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from sfcore.errors import InputError, Notice, quote, reading
+from sfcore.files import MemoryFiles, digest, file_name, make_zip, unzip
+from sfcore.models.settings import ModelSettings
+from sfcore.results.result import FitResult
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings, check_version
+
+PROJECT_FORMAT = 1
+PROJECT_SUFFIX = ".atlas"
+_MANIFEST = "project.json"
+_NEEDED_TABLES = {"coefficients", "efficiency", "elasticities", "residuals", "tests"}
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    """A fit with the study and files as they were when it was made."""
+
+    study: Study
+    result: FitResult
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The outcome of a comparison, check or simulation. `basis` identifies the inputs it rests on."""
+
+    basis: str
+    tables: dict[str, pd.DataFrame]
+    texts: dict[str, str] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass
+class Project:
+    settings: StudySettings = field(default_factory=StudySettings)
+    files: dict[str, bytes] = field(default_factory=dict)
+    fits: dict[str, SavedFit] = field(default_factory=dict)
+    current: str | None = None
+    analyses: dict[str, Analysis] = field(default_factory=dict)
+
+    def to_bytes(self) -> bytes:
+        blobs: dict[str, bytes] = {}
+
+        def store(content: bytes, ending: str = "") -> str:
+            name = f"blobs/{digest(content)}{ending}"
+            blobs[name] = content
+            return name
+
+        def files(contents: dict[str, bytes]) -> dict[str, str]:
+            return {name: store(content) for name, content in contents.items()}
+
+        def common(item: FitResult | Analysis) -> dict[str, Any]:
+            plain = {each.name: getattr(item, each.name) for each in fields(item)}
+            tables = {name: store(table.to_parquet(), ".parquet") for name, table in item.tables.items()}
+            return {**plain, "tables": tables, "notices": [asdict(notice) for notice in item.notices]}
+
+        def fit(saved: SavedFit) -> dict[str, Any]:
+            result = {
+                **common(saved.result),
+                "frontier": saved.result.frontier.to_dict(),
+                "model": saved.result.model.to_dict(),
+            }
+            return {
+                "study": saved.study.settings.to_dict(),
+                "files": files(saved.study.source_files()),
+                "result": result,
+            }
+
+        manifest = {
+            "format_version": PROJECT_FORMAT,
+            "saved_by": f"frontier-atlas {version('frontier-atlas')}",
+            "study": self.settings.to_dict(),
+            "files": files(self.files),
+            "current": self.current,
+            "fits": {name: fit(saved) for name, saved in self.fits.items()},
+            "analyses": {name: common(analysis) for name, analysis in self.analyses.items()},
+        }
+        return make_zip({_MANIFEST: json.dumps(manifest, indent=1).encode(), **blobs})
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str) -> "Project":
+        members = unzip(content, name)
+        if _MANIFEST not in members:
+            raise InputError(
+                f"{quote(name)} is not a Frontier Atlas project. Open a {PROJECT_SUFFIX} file saved from "
+                "the Export page."
+            )
+
+        def blob(path: str) -> bytes:
+            if not path.startswith(f"blobs/{digest(members[path])}"):
+                raise ValueError("a part does not match its checksum")
+            return members[path]
+
+        def files(paths: dict[str, str]) -> dict[str, bytes]:
+            if any(file_name(each) != each for each in paths):
+                raise ValueError("a file's name is not a plain one")
+            return {each: blob(path) for each, path in paths.items()}
+
+        def common(item: dict[str, Any]) -> dict[str, Any]:
+            tables = {each: pd.read_parquet(io.BytesIO(blob(path))) for each, path in item["tables"].items()}
+            return {**item, "tables": tables, "notices": [Notice(**notice) for notice in item["notices"]]}
+
+        def fit(item: dict[str, Any]) -> SavedFit:
+            result = common(item["result"])
+            if not set(result["tables"]) >= _NEEDED_TABLES:
+                raise ValueError("a fit lacks one of its tables")
+            result |= {
+                "frontier": FrontierSettings(**result["frontier"]),
+                "model": ModelSettings(**result["model"]),
+            }
+            return SavedFit(
+                Study(StudySettings.from_dict(item["study"]), MemoryFiles(files(item["files"]))),
+                FitResult(**result),
+            )
+
+        with reading(name, "a project"):
+            manifest = json.loads(members[_MANIFEST])
+            check_version(manifest["format_version"], PROJECT_FORMAT, quote(name))
+            fits = {each: fit(item) for each, item in manifest["fits"].items()}
+            return cls(
+                StudySettings.from_dict(manifest["study"]), files(manifest["files"]), fits,
+                manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
+                {each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
+            )  # fmt: skip
