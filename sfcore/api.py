@@ -15,8 +15,9 @@ from sfcore.data.shapes import key_values, shapes_from_layer
 from sfcore.design.build import build_design
 from sfcore.errors import InputError, listing, quote
 from sfcore.files import FolderFiles
-from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import resolve, used_weights
+from sfcore.models.options import DEFAULT_FAMILY
+from sfcore.models.settings import ModelSettings, resolve
+from sfcore.models.terms import used_weights
 from sfcore.results.fitting import fit_design
 from sfcore.results.result import FitResult
 from sfcore.settings.data import GeometrySettings
@@ -81,7 +82,7 @@ def fit(
     output: str,
     inputs: Sequence[str] = (),
     weights: Weights | Sequence[Weights] | Mapping[str, Weights] | None = None,
-    family: str = "sdf-csd",
+    family: str = DEFAULT_FAMILY,
     progress: Progress = silent,
     **options: Any,
 ) -> FitResult:

@@ -48,6 +48,12 @@ def listing(values: Iterable[object], most: int = 8) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def either(values: Iterable[object]) -> str:
+    """'a', 'b' or 'c'."""
+    *others, last = map(quote, values)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

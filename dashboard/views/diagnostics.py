@@ -10,7 +10,7 @@ from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
 from sfcore.figures.charts import study_charts
 from sfcore.figures.maps.study_maps import canvas_of, cluster_map
-from sfcore.models.terms import used_weights
+from sfcore.models.terms import networks, used_weights
 from sfcore.results.coefficients import parameter_values
 from sfcore.study.project import Analysis, SavedFit
 from sfcore.types import Progress, stage
@@ -48,11 +48,7 @@ def _moran(workspace: Workspace, saved: SavedFit) -> None:
         st.info("No period has enough linked units for this test.")
         return
     residuals = table[table["variable"] == "residuals"]
-    modelled = (
-        "u" in str(fit.model.spatial)
-        or "v" in str(fit.model.spatial)
-        or (fit.family in ("stsfa", "bayes") and fit.model.weights)
-    )
+    modelled = networks(fit.model, "u") or networks(fit.model, "v")
     text.say(
         (
             "The residuals are spatially correlated at the 5% level in "

@@ -9,11 +9,9 @@ from sfcore.analysis.diagnostics import least_squares_skew
 from sfcore.data.expressions import column_reference
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import guess_variables, looks_like_levels
+from sfcore.design.balance import Unbalanced
 from sfcore.errors import InputError, listing
-from sfcore.models.multi_network.family import Unbalanced, require_balance
-from sfcore.models.registry import WITH_DETERMINANTS
 from sfcore.models.terms import used_weights
-from sfcore.narrative.methods import equation
 from sfcore.settings.frontier import FrontierSettings
 
 _EXPRESSIONS = "Pick from the list, or type an expression such as log(gsp / emp) or region == 'West'."
@@ -94,19 +92,16 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
         logs + plain,
         "The first divides the dependent variable and the other prices.",
     )
-    takes_determinants = workspace.settings.model.family in WITH_DETERMINANTS
+    family = workspace.settings.model.description
     only_if(
-        takes_determinants,
+        "determinants" in family.options,
         "determinants",
         "Determinants of inefficiency, z",
         plain + logs,
         "What makes a unit more or less efficient.",
     )
-    if workspace.settings.model.family == "sdf-csd" and not values["determinants"]:
-        st.caption(
-            ":orange[Add at least one: without determinants, this family gives every unit the same "
-            "efficiency.]"
-        )
+    if family.without_determinants and not values.get("determinants"):
+        st.caption(f":orange[{family.without_determinants}]")
     if aside.get("determinants"):
         text.caption(
             f"This family takes no determinants, so these are set aside: {', '.join(aside['determinants'])}."
@@ -152,19 +147,14 @@ def _fit_bar(workspace: Workspace) -> None:
     problem, skew = None, None
     try:
         assert study.settings.frontier is not None
-        with formula:
-            st.latex(
-                r" \\[2pt] ".join(equation(study.settings.frontier, study.model)).join(
-                    (r"\begin{gathered}", r"\end{gathered}")
-                )
-            )
+        lines = study.model.description.equation(study.settings.frontier, study.model)
+        formula.latex(r"\begin{gathered}" + r" \\[2pt] ".join(lines) + r"\end{gathered}")
         if unfinished := set(used_weights(study.model)) & set(workspace.choices.get("weights-drafts", {})):
             raise InputError(
                 f"The weights {listing(unfinished)} are not finished. Complete them on the Weights page."
             )
         design = study.design()
-        if study.model.family == "multi-network":
-            require_balance(design)
+        study.model.check_design(design)
         skew = least_squares_skew(design)
     except InputError as error:
         problem = error

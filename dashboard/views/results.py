@@ -87,7 +87,7 @@ def _posterior(workspace: Workspace, fit: FitResult) -> None:
 
 def _about(workspace: Workspace, saved: SavedFit) -> None:
     fit, project = saved.result, workspace.project
-    for line in methods.equation(fit.frontier, fit.model):
+    for line in fit.model.description.equation(fit.frontier, fit.model):
         st.latex(line)
     text.say(methods.methods_paragraph(fit, saved.study.settings.weights)[0])
     st.caption(f"Estimates and standard errors took {fit.fit_seconds:.2f} s.")

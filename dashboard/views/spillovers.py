@@ -44,22 +44,21 @@ def show(workspace: Workspace) -> None:
     }
     if not options:
         links.missing(
-            "This fit has no spillovers to map. Switch on Neighbours' output (ρ), or use stsfa or bayes "
-            "with weights.",
+            "This fit has no spillovers to map. "
+            "Switch on Neighbours' output (ρ), or choose a family in which inefficiency spreads.",
             "Model",
         )
+    opening = fit.model.description.first_spillover
     form, toolbar = (
         Form(workspace, f"spillovers:{fit.periods}"),
         st.container(horizontal=True, vertical_alignment="bottom"),
     )
     with toolbar:
-        measure = form.choose(
-            "measure", "Measure", options, "net_tfp" if fit.family == "multi-network" else "net", width=205
-        )
+        measure = form.choose("measure", "Measure", options, opening, width=205)
         periods, ranges = periods_of(fit, measure), None
         views = {"each": "By period", "mean": "Mean of a range", "two": "Two ranges"}
         view = (
-            form.choose("view", "View", views, "mean" if fit.family == "multi-network" else "each", width=165)
+            form.choose("view", "View", views, "mean" if opening in _GROWTH else "each", width=165)
             if len(periods) > 1
             else "each"
         )

@@ -12,9 +12,8 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.regressors import regressors
 from sfcore.design.standardised import Standardised
-from sfcore.errors import InputError, quote
-from sfcore.models.estimate import inside, skewness
-from sfcore.models.registry import PROFILES
+from sfcore.errors import InputError
+from sfcore.models.estimate import skewness
 from sfcore.numerics.threads import one_thread
 from sfcore.results.coefficients import parameter_values
 from sfcore.results.result import FitResult
@@ -124,19 +123,13 @@ def profile_likelihood(
     """The log-likelihood maximised over everything else, across the parameter's range and closely
     around its estimate.
     """
-    if fit.family not in PROFILES:
-        raise InputError(
-            f"The family {quote(fit.family)} has no likelihood to profile. See the posterior density of ρ."
-        )
+    family = fit.model.description
     value = parameter_values(fit.coefficients)[parameter]
     error = parameter_values(fit.coefficients, "std_error")[parameter]
-    low, high = inside(design.stacked(parameter.weights).bounds)
-    if fit.model.likelihood == "printed":
-        high = inside((0, 1 / design.weights[parameter.weights].filter.row_sums.max()))[1]
-        low = -high
+    low, high = family.profile_range(design, fit.model, parameter)
     near = value + np.nan_to_num(error) * np.linspace(-3, 3, points // 2 * 2 + 1)[::2]
     wide = np.linspace(0.97 * max(low, min(-high, 1.3 * value)), 0.97 * high, points // 2 + 1)
     grid = np.unique(np.concatenate([wide, near[(near > 0.99 * low) & (near < 0.99 * high)], [value]]))
     with one_thread():
-        loglik = PROFILES[fit.family](design, fit.model, parameter, grid, progress)
+        loglik = family.profile(design, fit.model, parameter, grid, progress)
     return pd.DataFrame({"value": grid, "loglik": loglik}).dropna()

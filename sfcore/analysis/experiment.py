@@ -15,10 +15,8 @@ from sfcore.design.build import build_design
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter, parameter_names
 from sfcore.errors import InputError, listing
-from sfcore.models.multi_network.family import all_regressors
-from sfcore.models.registry import FAMILIES, WITH_DETERMINANTS
-from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import networks, resolve, used_weights
+from sfcore.models.settings import ModelSettings, resolve
+from sfcore.models.terms import networks, regressors_of, used_weights
 from sfcore.models.truth import Truth, within_bounds
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.networks import Networks
@@ -44,11 +42,11 @@ class Experiment:
     def with_defaults(cls, design: Design, model: ModelSettings) -> "Experiment":
         slopes = {
             each: 1.0 if each.term == "const" else _DEFAULTS[each.block]
-            for each in all_regressors(design, model).parameters
+            for each in regressors_of(design, model).parameters
         }
         names = networks(model, "y")
         rhos = {Parameter("spatial", "rho", name): 0.3 / number for number, name in enumerate(names, 1)}
-        return cls(design, model, {**slopes, **rhos, **FAMILIES[model.family].error_defaults(design, model)})
+        return cls(design, model, {**slopes, **rhos, **model.description.error_defaults(design, model)})
 
     @classmethod
     def from_fit(cls, design: Design, fit: FitResult) -> "Experiment":
@@ -81,8 +79,8 @@ class Experiment:
     def draw(self, rng: np.random.Generator) -> tuple[Design, Array]:
         """The design with a new dependent variable, and the true inefficiency."""
         design, model = self.design, self.model
-        x = all_regressors(design, model)
-        noise, u = FAMILIES[model.family].draw_errors(design, model, self.truth, rng)
+        x = regressors_of(design, model)
+        noise, u = model.description.draw_errors(design, model, self.truth, rng)
         y = x.matrix @ np.array([self.truth[each] for each in x.parameters]) + noise - design.sign * u
         names = networks(model, "y")
         rhos = [self.truth[Parameter("spatial", "rho", name)] for name in names]
@@ -129,7 +127,7 @@ def on_lattice(
     limits.check(size, limits.UNITS, "Units on the lattice", "Use a smaller one.")
     limits.check(size * periods, limits.ROWS, "Rows on the lattice", "Use a smaller one, or fewer periods.")
     frontier = frontier or FrontierSettings.of(
-        output="y", inputs=["x"], determinants=["z"] * (model.family in WITH_DETERMINANTS)
+        output="y", inputs=["x"], determinants=["z"] if "determinants" in model.description.options else []
     )
     rng = np.random.default_rng([settings.seed, 1])
     names = [

@@ -56,7 +56,7 @@ def probability_higher(one: Array, other: Array) -> float:
 
 def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
     (small_name, small), (large_name, large) = sorted(fits.items(), key=lambda item: item[1].n_params)
-    if small.family == large.family == "bayes":
+    if small.bayesian and large.bayesian:
         share = probability_higher(
             small.tables["draws"]["rho"].to_numpy(), large.tables["draws"]["rho"].to_numpy()
         )
@@ -67,7 +67,7 @@ def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
         or large.loglik is None
         or small.fingerprints["sample"] != large.fingerprints["sample"]
     ):
-        bayesian = "bayes" in (small.family, large.family)
+        bayesian = small.bayesian or large.bayesian
         reason = (
             "A Bayesian fit has no maximised likelihood."
             if bayesian
@@ -96,8 +96,8 @@ def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
     for criterion in ("aic", "bic"):
         gap = getattr(small, criterion) - getattr(large, criterion)
         text = f"Prefers {large_name if gap > 0 else small_name}, by {abs(gap):.2f}."
-        if "multi-network" in (small.family, large.family):
-            text += " A multi-network likelihood is that of step 1, before the errors are split."
+        caveats = dict.fromkeys(fit.model.description.likelihood_caveat for fit in (small, large))
+        text = " ".join([text, *filter(None, caveats)])
         verdicts.append(Verdict(criterion.upper(), True, text, gap))
     return verdicts
 

@@ -1,8 +1,6 @@
-"""Refit a study under other weights: a choice of matrices, or a sweep over one setting."""
+"""Fit one model to several designs, such as those of other weights, and set the fits side by side."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,17 +9,13 @@ import pandas as pd
 from sfcore.analysis.pairs import probability_higher
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
-from sfcore.errors import InputError, listing, quote
+from sfcore.errors import InputError
 from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import networks, used_weights
+from sfcore.models.terms import used_weights
 from sfcore.numerics.parallel import Workers
 from sfcore.results.coefficients import coefficient_table
 from sfcore.results.fitting import estimate
-from sfcore.settings.weights import WEIGHT_KEYS
-from sfcore.study.study import Study
 from sfcore.types import Array, Progress
-
-SWEEPABLE = ("cutoff", "bandwidth", "k", "order", "power")
 
 
 @dataclass(frozen=True)
@@ -63,14 +57,7 @@ def _refit(task: tuple[Design, ModelSettings] | str) -> tuple[pd.DataFrame, Arra
     ].ravel()
 
 
-def _task(study: Study, also: Sequence[str] = ()) -> tuple[Design, ModelSettings] | str:
-    try:
-        return study.design(tuple(also)), study.model
-    except InputError as error:
-        return str(error)
-
-
-def _run(cases: list[dict[str, Any]], tasks: list[Any], workers: Workers, progress: Progress) -> Refits:
+def refit_each(cases: list[dict[str, Any]], tasks: list[Any], workers: Workers, progress: Progress) -> Refits:
     results = {}
     for index, result in workers.run(_refit, tasks):
         results[index] = result
@@ -96,50 +83,3 @@ def _run(cases: list[dict[str, Any]], tasks: list[Any], workers: Workers, progre
         {b: {a: np.nan if a == b else probability_higher(draws[a], draws[b]) for a in draws} for b in draws}
     )
     return Refits(table[columns], higher if draws else None)
-
-
-def across_weights(study: Study, names: Sequence[str], workers: Workers, progress: Progress) -> Refits:
-    """Refit under each matrix; for a model with both, under each pair for the frontier and the errors."""
-    model = study.model
-    if not used_weights(model) or len(names) < 2:
-        raise InputError("This check needs a model with a spatial term, and at least two matrices to try.")
-    in_frontier, in_errors = (any(networks(model, letter) for letter in letters) for letters in ("yx", "uv"))
-    choices: list[Any]
-    if in_frontier and in_errors:
-        cases = [{"frontier": one, "errors": other} for one, other in product(names, repeat=2)]
-        choices = [
-            {"y": c["frontier"], "x": c["frontier"], "u": c["errors"], "v": c["errors"]} for c in cases
-        ]
-    else:
-        cases, choices = [{"matrix": name} for name in names], list(names)
-    tasks = [_task(study.changed(model=model.replace(weights=choice)), names) for choice in choices]
-    return _run(cases, tasks, workers, progress)
-
-
-def sweep(
-    study: Study, name: str, key: str, values: Sequence[float], workers: Workers, progress: Progress
-) -> Refits:
-    """Refit with one setting of one matrix at each value."""
-    if name not in used_weights(study.model):
-        raise InputError(
-            f"The model does not use the weights {quote(name)}. Sweep "
-            f"{listing(used_weights(study.model)) or 'a spatial model'}."
-        )
-    settings = study.settings.weights[name]
-    keys = [each for each in WEIGHT_KEYS[settings.kind] if each in SWEEPABLE]
-    if key not in keys or not values:
-        raise InputError(
-            f"Give values for one of the settings of {quote(name)} that can be swept: "
-            f"{listing(keys) or 'none'}."
-        )
-    numbers = [
-        int(value) if key in ("k", "order") and value == int(value) else value
-        for value in sorted(set(values))
-    ]
-    changed = [{**study.settings.weights, name: settings.replace(**{key: number})} for number in numbers]
-    return _run(
-        [{key: number} for number in numbers],
-        [_task(study.changed(weights=each)) for each in changed],
-        workers,
-        progress,
-    )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sfcore.analysis.checkpoint import Checkpoint, Outcome
-from sfcore.analysis.experiment import Experiment, on_lattice
+from sfcore.analysis.experiment import Experiment
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, Notice, count
@@ -20,12 +20,11 @@ from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import networks
 from sfcore.numerics.parallel import Workers
 from sfcore.results.coefficients import coefficient_table, parameter_values
-from sfcore.results.fitting import estimate, fit_design
+from sfcore.results.fitting import estimate
 from sfcore.results.growth import decompose
 from sfcore.results.measures import ALL_PERIODS
 from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
-from sfcore.study.study import Study
 from sfcore.types import Array, Progress, silent
 
 
@@ -34,17 +33,6 @@ class Simulation:
     summary: pd.DataFrame
     replications: pd.DataFrame
     notices: list[Notice]
-
-
-def experiment_of(study: Study) -> Experiment:
-    """On a lattice if the study names one; otherwise on its own data, starting from its fit."""
-    settings = study.settings
-    if settings.simulation.lattice:
-        return on_lattice(settings.simulation, settings.model, settings.frontier)
-    design = study.design()
-    return Experiment.from_fit(design, fit_design(design, study.model)).with_values(
-        settings.simulation.parameters
-    )
 
 
 def _net_spillovers(
@@ -65,10 +53,10 @@ def _replicate(experiment: Experiment, seed: int, with_spillovers: bool, number:
     rng = np.random.default_rng([seed, 0, number])
     design, u = experiment.draw(rng)
     model, truth = experiment.model, experiment.truth
+    if "seed" in model.description.options:
+        model = model.replace(seed=int(rng.integers(2**31)))
     try:
-        found = estimate(
-            design, model.replace(seed=int(rng.integers(2**31))) if model.family == "bayes" else model
-        )
+        found = estimate(design, model)
     except (InputError, np.linalg.LinAlgError):
         return {}
     if not found.converged:

@@ -100,7 +100,7 @@ def _compare(study: Study, arguments: Namespace) -> Output:
 
 
 def _refits(study: Study, arguments: Namespace) -> Output:
-    from sfcore.analysis.robustness import across_weights, sweep
+    from sfcore.study.refits import across_weights, sweep
 
     if arguments.command == "sweep":
         refits = sweep(
@@ -139,7 +139,8 @@ def _diagnose(study: Study, arguments: Namespace) -> Output:
 
 
 def _simulate(study: Study, arguments: Namespace) -> Output:
-    from sfcore.analysis.simulation import experiment_of, simulate
+    from sfcore.analysis.simulation import simulate
+    from sfcore.study.refits import experiment_of
 
     settings = study.settings.simulation
     seed = settings.seed if arguments.seed is None else arguments.seed

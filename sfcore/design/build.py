@@ -10,6 +10,7 @@ import pandas as pd
 from sfcore import limits
 from sfcore.data.ids import match_ids, sort_ids
 from sfcore.data.panel import Panel
+from sfcore.design.balance import largest_balanced
 from sfcore.design.design import TREND, Design, Term
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.settings.frontier import FrontierSettings
@@ -114,20 +115,6 @@ def _complete_rows(panel: Panel, missing: dict[str, Array], notices: list[Notice
             message += f" No row is left for {listing(gone)}."
         notices.append(Notice("dropped-rows", message))
     return ~incomplete
-
-
-def largest_balanced(unit: Array, period: Array) -> tuple[Array, int, int]:
-    """The units, and first and last period, of the run of periods with the most complete observations."""
-    present = np.zeros((unit.max() + 1, period.max() + 1), dtype=bool)
-    present[unit, period] = True
-    best, answer = (False, 0), (present[:, 0], 0, 0)
-    for first in range(present.shape[1]):
-        throughout = np.logical_and.accumulate(present[:, first:], axis=1)
-        for length, units in enumerate(throughout.sum(axis=0), 1):
-            score = (bool(length > 1 and units > 1), int(units * length))
-            if score > best:
-                best, answer = score, (throughout[:, length - 1], first, first + length - 1)
-    return answer
 
 
 def _balanced_rows(panel: Panel, rows: Array, period: Array, notices: list[Notice]) -> Array:

@@ -62,6 +62,13 @@ class Design:
         return self.n_obs == len(self.units) * self.n_periods
 
     @cached_property
+    def spans_periods(self) -> bool:
+        """Whether the terms hold period dummies, or amount to them."""
+        steady = [np.ptp(self.x[slab.rows], axis=0).max(axis=0) == 0 for slab in self.slabs]
+        common = int(np.all(steady, axis=0).sum())
+        return self.frontier.period_dummies or 1 < self.n_periods <= common
+
+    @cached_property
     def slabs(self) -> list[Slab]:
         return find_slabs(self.unit, self.period)
 

@@ -1,17 +1,15 @@
 """Which spatial terms a model has."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
-TIED_SPECIFICATIONS = ("u=v", "yu=v", "xu=v", "yxu=v")
-SPECIFICATIONS = (
-    "none", "y", "x", "u", "v", "yx", "yu", "yv", "xu", "xv", "uv", "yxu", "yxv", "yuv", "xuv", "yxuv",
-    *TIED_SPECIFICATIONS,
-)  # fmt: skip
+_UNTIED = ["".join(letters) for size in range(1, 5) for letters in combinations("yxuv", size)]
+SPECIFICATIONS = ("none", *_UNTIED, "u=v", "yu=v", "xu=v", "yxu=v")
 
 
 @dataclass(frozen=True)
 class Specification:
-    """The four switches of `sdf-csd`. `tied` sets τ = γ."""
+    """Lags of y and x, and dependence in u and v. `tied` sets τ = γ."""
 
     y: bool = False
     x: bool = False

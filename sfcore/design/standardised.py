@@ -73,8 +73,19 @@ class Standardised:
         columns = np.ascontiguousarray(np.column_stack([cleared[:, :-1] / scale, q[:, :size]]))
         parameters = [Parameter("spatial", "rho", name) for name in lags_of_y] + x.parameters
         return cls(
-            parameters, cleared[:, -1] / scale, columns, scale, len(lagged), r[:size, :size], projections
+            parameters=parameters,
+            y=cleared[:, -1] / scale,
+            columns=columns,
+            scale=scale,
+            n_lags_of_y=len(lagged),
+            _r=r[:size, :size],
+            _projections=projections,
         )
+
+    @property
+    def x(self) -> Array:
+        """The columns without the lags of y."""
+        return self.columns[:, self.n_lags_of_y :]
 
     def restore(self, c: Array) -> tuple[Array, Array]:
         """The ρ's and slopes on the data's own scale, and their Jacobian in c."""

@@ -67,7 +67,7 @@ def _entries(fit: FitResult, effects: bool) -> pd.DataFrame:
     label = table["term"].where(
         ~table["block"].isin(["spatial", "time", "variance"]), table["term"].map(SYMBOLS)
     )
-    if fit.family in ("stsfa", "bayes"):  # not the ρ of a lag of y, so it must not share that row
+    if fit.model.description.spreads_inefficiency:  # not the ρ of a lag of y, so it must not share that row
         label = label.where(table["block"] != "spatial", "ρ (inefficiency)")
     several = table.duplicated(["block", "term"], keep=False)
     return table.assign(label=label.where(~several, label + " [" + table["weights"] + "]"))
@@ -119,7 +119,7 @@ def journal_table(
     notes = ["Standard errors in parentheses."]
     notes += ["* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested."] * stars
     notes += ["Bayesian fits show posterior means and standard deviations."] * any(
-        fit.family == "bayes" for fit in fits.values()
+        fit.bayesian for fit in fits.values()
     )
     notes += [
         f"{name} {doubt}."

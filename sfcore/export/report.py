@@ -72,7 +72,7 @@ def _uri(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _equation_image(lines: list[str]) -> str:
+def _equation_image(lines: tuple[str, str]) -> str:
     def draw(figure: Any) -> None:
         for line, height in zip(lines, (0.68, 0.2), strict=True):
             figure.text(
@@ -127,7 +127,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
     template = environment.from_string(
         (resources.files("sfcore.export") / "report.html.jinja").read_text(encoding="utf-8")
     )
-    equation = methods.equation(fit.frontier, fit.model)
+    equation = fit.model.description.equation(fit.frontier, fit.model)
     return template.render(
         title=study.settings.title or "Spatial stochastic frontier analysis",
         fit=fit,

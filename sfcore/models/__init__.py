@@ -1,1 +1,1 @@
-"""The model families. Each turns a Design into an Estimate."""
+"""The model families. Each describes itself in its own folder, and `registry` lists them."""

@@ -1,6 +1,6 @@
-"""What every family returns, and the tests and notices that the families share."""
+"""What every family returns, and the tests that the families share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from sfcore.design.parameters import Parameter
-from sfcore.errors import Notice, listing, quote
+from sfcore.errors import Notice
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
 
@@ -25,7 +25,7 @@ class Hypothesis(NamedTuple):
     p_value: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimate:
     parameters: list[Parameter]
     values: Array
@@ -43,6 +43,9 @@ class Estimate:
 
     def value(self, block: str, term: str, weights: str = "") -> float:
         return float(self.values[self.parameters.index(Parameter(block, term, weights))])
+
+    def noting(self, notices: list[Notice]) -> "Estimate":
+        return replace(self, notices=[*self.notices, *notices])
 
 
 def efficiency_columns(u: Truncated, own: str) -> dict[str, Array]:
@@ -65,6 +68,17 @@ def one_sided_test(null: str, gain: float, unidentified: int = 0) -> Hypothesis:
     return Hypothesis(null, method, statistic, unidentified + 1, p_value)
 
 
+def test_of_means(parameters: list[Parameter], values: Array, covariance: Array) -> list[Hypothesis]:
+    means = [index for index, each in enumerate(parameters) if each.block in ("mean", "mean_lag")]
+    block = covariance[np.ix_(means, means)]
+    if not means or np.isnan(block).any():
+        return []
+    statistic, df = float(values[means] @ np.linalg.solve(block, values[means])), len(means)
+    return [
+        Hypothesis("all Mundlak means = 0", f"Wald, χ²({df})", statistic, df, chi_square_p(statistic, df))
+    ]
+
+
 def skewness(values: Array) -> float:
     centred = values - values.mean()
     return float((centred**3).mean() / (centred**2).mean() ** 1.5)
@@ -72,52 +86,3 @@ def skewness(values: Array) -> float:
 
 def inside(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds[0] * (1 - EDGE), bounds[1] * (1 - EDGE)
-
-
-def range_notice(ranges: dict[str, tuple[float, float]]) -> list[Notice]:
-    listed = "; ".join(f"{name} in ({low:.4g}, {high:.4g})" for name, (low, high) in ranges.items())
-    return [Notice("parameter-range", f"The eigenvalues of the weights allow {listed}.")] if ranges else []
-
-
-def no_inefficiency_notices(what: str = "inefficiency") -> list[Notice]:
-    return [
-        Notice(
-            "wrong-skew",
-            f"The residuals are not skewed the way {what} would skew them, so the likelihood is highest "
-            "with none: "
-            "its variance is 0, the slopes are those of the regression without it, and its efficiency is 1 "
-            "for "
-            "every unit. That is a lack of evidence, not proof that all are efficient.",
-            "Check the orientation (production or cost), omitted inputs and outliers, or try determinants or "
-            "another family.",
-        )
-    ]
-
-
-def optimiser_notices(
-    parameters: list[Parameter], at_bound: Array, covariance: Array, converged: bool
-) -> list[Notice]:
-    notices = []
-    for parameter in [each for each, bounded in zip(parameters, at_bound, strict=True) if bounded]:
-        message = (
-            f"The maximum lies on a bound of {quote(parameter.label)}, which therefore has no standard error."
-        )
-        notices.append(
-            Notice(
-                "boundary", message, "The others are conditional on it. Try a simpler model or other weights."
-            )
-        )
-    unknown = [
-        each.label
-        for each, flat in zip(parameters, np.isnan(np.diag(covariance)) & ~at_bound, strict=True)
-        if flat
-    ]
-    if unknown:
-        message = f"The likelihood is flat along {listing(unknown)}, so the data do not identify them."
-        notices.append(Notice("unidentified", message, "They have no standard errors. Try a simpler model."))
-    if not converged:
-        message = "The search stopped before it reached a maximum. Do not rely on these estimates."
-        notices.append(
-            Notice("not-converged", message, "Try a simpler model, and check the determinants for outliers.")
-        )
-    return notices

@@ -1,49 +1,50 @@
-"""The families. A new one is a module with the functions of `Family`, and a line here."""
+"""The families, in the order in which they are offered. A new one needs only its line here."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Protocol
-
-import numpy as np
-
-from sfcore.design.design import Design
-from sfcore.design.parameters import Parameter
-from sfcore.models.bayes import family as bayes
-from sfcore.models.estimate import Estimate
-from sfcore.models.multi_network import family as multi_network
-from sfcore.models.nested import sar_sf, sdf_csd
-from sfcore.models.nested.model import profile_specification
-from sfcore.models.settings import ModelSettings
-from sfcore.models.stsfa import family as stsfa
-from sfcore.models.truth import Truth
-from sfcore.types import Array, Progress
-
-
-class Family(Protocol):
-    def fit(self, design: Design, model: ModelSettings, progress: Progress) -> Estimate: ...
-
-    def error_defaults(self, design: Design, model: ModelSettings) -> Truth:
-        """The parameters of the errors, with the values that a simulation starts from."""
-        ...
-
-    def draw_errors(
-        self, design: Design, model: ModelSettings, truth: Truth, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """The noise and the inefficiency u of each observation."""
-        ...
-
+from sfcore.models.bayes.family import Bayes
+from sfcore.models.family import Family
+from sfcore.models.multi_network.family import MultiNetwork
+from sfcore.models.nested.sar_sf import SarSf
+from sfcore.models.nested.sdf_csd import SdfCsd
+from sfcore.models.stsfa.family import Stsfa
 
 FAMILIES: dict[str, Family] = {
-    "sdf-csd": sdf_csd,
-    "sar-sf": sar_sf,
-    "stsfa": stsfa,
-    "bayes": bayes,
-    "multi-network": multi_network,
+    SdfCsd.name: SdfCsd(),
+    SarSf.name: SarSf(),
+    Stsfa.name: Stsfa(),
+    Bayes.name: Bayes(),
+    MultiNetwork.name: MultiNetwork(),
 }
-PROFILES: dict[str, Callable[[Design, ModelSettings, Parameter, Array, Progress], Array]] = {
-    "sdf-csd": partial(profile_specification, sdf_csd.build),
-    "sar-sf": partial(profile_specification, sar_sf.build),
-    "stsfa": stsfa.profile,
-    "multi-network": multi_network.profile,
-}
-WITH_DETERMINANTS = ("sdf-csd", "sar-sf")
+
+
+def families_taking(key: str, value: object = None) -> list[str]:
+    """Those that take an option or, with a `value`, that value of it."""
+    entries = {name: family.options[key] for name, family in FAMILIES.items() if key in family.options}
+    return [
+        name for name, takes in entries.items() if value is None or not takes.values or value in takes.values
+    ]
+
+
+def first_choice(periods: int, has_weights: bool) -> str:
+    """The family that a new study starts with."""
+    suited = has_weights and not FAMILIES[SdfCsd.name].caution(periods, 0, has_weights)
+    return SdfCsd.name if suited else SarSf.name
+
+
+def option_table() -> list[list[str]]:
+    """Which family takes which option: a header, then a row for each key. The manual prints it."""
+
+    def cell(family: Family, key: str) -> str:
+        if key not in family.options:
+            return ""
+        takes = family.options[key]
+        values = ", ".join(f"`{each}`" for each in takes.values) or "yes"
+        if len(takes.values) > 5:
+            values = f"all {len(takes.values)}"
+        return f"{values}, {takes.only.text}" if takes.only else values
+
+    keys = dict.fromkeys(key for family in FAMILIES.values() for key in family.options)
+    return [
+        ["Key", *(f"`{name}`" for name in FAMILIES)],
+        ["`weights`", *(family.weights.value for family in FAMILIES.values())],
+        *([f"`{key}`", *(cell(family, key) for family in FAMILIES.values())] for key in keys),
+    ]

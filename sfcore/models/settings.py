@@ -1,67 +1,120 @@
-"""[model]: the family and its options."""
+"""[model]: options held to what their family takes, and completed with its defaults."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Collection
+from typing import Any, Self
 
-from pydantic import (
-    Field,
-    StrictBool,
-    StrictInt,
-    model_validator,
-)
+from pydantic import model_validator
 
-from sfcore.design.specification import SPECIFICATIONS
-from sfcore.errors import InputError, listing, quote
-from sfcore.settings.section import Name, Number, Positive, Section, Seed
+from sfcore.design.design import Design
+from sfcore.design.specification import Specification
+from sfcore.errors import InputError, either, listing, quote
+from sfcore.models.family import Family, WeightsUse
+from sfcore.models.options import ModelOptions
+from sfcore.models.registry import FAMILIES, families_taking
+from sfcore.models.terms import matrix_for, networks, used_weights
 
-FAMILY_KEYS: dict[str, tuple[str, ...]] = {
-    "sdf-csd": ("spatial", "starts", "scale_factor"),
-    "sar-sf": ("spatial", "starts", "scale_factor"),
-    "stsfa": ("time", "likelihood"),
-    "bayes": (
-        "draws", "chains", "seed", "max_draws", "prior_efficiency", "prior_beta_sd", "prior_noise_shape",
-        "prior_noise_rate", "rho_range",
-    ),
-    "multi-network": ("spatial", "mundlak", "scale_factor"),
-}  # fmt: skip
-FAMILY_SPECIFICATIONS: dict[str, tuple[str, ...]] = {
-    "sdf-csd": SPECIFICATIONS,
-    "sar-sf": ("none", "y", "x", "yx"),
-    "multi-network": ("y", "yx"),
-}
+FOR_EVERY_FAMILY = ("balance",)
+_FRONTIER_OPTIONS = {"determinants": "Remove them, move them to 'controls'"}
 
 
-class ModelSettings(Section):
-    heading = "[model]"
-    family: Literal["sdf-csd", "sar-sf", "stsfa", "bayes", "multi-network"] = "sdf-csd"
-    weights: Name | tuple[Name, ...] | dict[Literal["y", "x", "u", "v"], Name] | None = None
-    balance: StrictBool = False
-    spatial: str | None = None
-    starts: Literal["thorough", "quick"] = "thorough"
-    scale_factor: Literal["standard", "printed"] = "standard"
-    time: Literal["invariant", "decay"] = "invariant"
-    likelihood: Literal["full", "printed"] = "full"
-    mundlak: Literal["none", "inputs", "inputs+lags"] = "none"
-    draws: Annotated[StrictInt, Field(ge=20, le=2_000_000)] | None = None
-    max_draws: Annotated[StrictInt, Field(ge=20, le=2_000_000)] = 200_000
-    chains: Annotated[StrictInt, Field(ge=1, le=32)] = 4
-    seed: Seed = 0
-    prior_efficiency: Annotated[Number, Field(gt=0, lt=1)] = 0.875
-    prior_beta_sd: Positive | None = None
-    prior_noise_shape: Positive = 1e-3
-    prior_noise_rate: Positive = 1e-6
-    rho_range: Literal["positive", "full"] = "positive"
+class ModelSettings(ModelOptions):
+    @property
+    def description(self) -> Family:
+        return FAMILIES[self.family]
 
     @model_validator(mode="after")
     def _fits_family(self) -> Self:
-        family = quote(self.family)
-        self._allow_only({"family", "weights", "balance", *FAMILY_KEYS[self.family]}, f"the family {family}")
-        if self.spatial is not None and self.spatial not in FAMILY_SPECIFICATIONS[self.family]:
+        if self.family not in FAMILIES:
             raise InputError(
-                f"'spatial' in [model] cannot be {quote(self.spatial)} for {family}. "
-                f"Use one of {listing(FAMILY_SPECIFICATIONS[self.family], 20)}."
+                f"'family' in [model] cannot be {quote(self.family)}. Use one of {listing(FAMILIES)}."
             )
-        if isinstance(self.weights, dict) and self.family not in ("sdf-csd", "sar-sf"):
-            raise InputError(f"{family} takes no matrix per term. Give 'weights' in [model] as a name.")
-        if isinstance(self.weights, tuple) and len(self.weights) > 1 and self.family != "multi-network":
-            raise InputError(f"{family} takes one matrix in 'weights'. Name one, or use 'multi-network'.")
+        for key, value in self.to_dict().items():
+            if key not in ("family", "weights", *FOR_EVERY_FAMILY):
+                self._check_option(key, value, self.heading)
+        self._check_weights()
         return self
+
+    def check_design(self, design: Design) -> None:
+        """Refuse a frontier or data that the family cannot fit."""
+        for key, removal in _FRONTIER_OPTIONS.items():
+            if getattr(design.frontier, key):
+                self._check_option(key, None, design.frontier.heading, removal)
+        self.description.require(design, self)
+
+    def _check_option(self, key: str, value: Any, heading: str, removal: str = "Remove it") -> None:
+        family, option = self.description, f"{quote(key)} in {heading}"
+        takes = family.options.get(key)
+        others = [name for name in families_taking(key, value) if name != family.name]
+        elsewhere = f", or use the family {either(others)}" if others else ""
+        if takes is None:
+            reason = f" {family.why_not[key]}" if key in family.why_not else ""
+            raise InputError(
+                f"The family {quote(family.name)} takes no {option}.{reason} {removal}{elsewhere}."
+            )
+        if takes.values and value not in takes.values:
+            raise InputError(
+                f"{option} cannot be {quote(value)} for {quote(family.name)}. "
+                f"Use one of {listing(takes.values, 20)}{elsewhere}."
+            )
+        if takes.only and not takes.only.holds(self):
+            raise InputError(
+                f"{option} works in {quote(family.name)} only {takes.only.text}: {takes.only.reason}. "
+                f"{removal}, fit the model {takes.only.text}{elsewhere}."
+            )
+
+    def _check_weights(self) -> None:
+        family, use = quote(self.family), self.description.weights
+        if self.weights and use is WeightsUse.NONE:
+            raise InputError(f"{family} takes no weights. Remove 'weights' from [model].")
+        if isinstance(self.weights, dict) and use is not WeightsUse.PER_TERM:
+            raise InputError(f"{family} takes no matrix per term. Give 'weights' in [model] as a name.")
+        if isinstance(self.weights, tuple) and len(self.weights) > 1 and use is not WeightsUse.NETWORKS:
+            several = [name for name, each in FAMILIES.items() if each.weights is WeightsUse.NETWORKS]
+            raise InputError(f"{family} takes one matrix in 'weights'. Name one, or use {listing(several)}.")
+
+
+def resolve(model: ModelSettings, available: Collection[str]) -> ModelSettings:
+    """Fill in the default specification and matrix, and check that every term has its matrix."""
+    family = model.description
+    stands_alone = family.weights in (WeightsUse.NONE, WeightsUse.INEFFICIENCY_OR_NONE)
+    if not model.weights and len(available) == 1 and not stands_alone:
+        model = model.replace(weights=next(iter(available)))
+    if model.spatial is None and family.specifications:
+        model = model.replace(spatial=_default_spatial(model, available))
+    _check_matrices(model, available)
+    return model
+
+
+def _default_spatial(model: ModelSettings, available: Collection[str]) -> str | None:
+    family = model.description
+    if isinstance(model.weights, dict):
+        return "".join(letter for letter in family.letters if letter in model.weights) or "none"
+    if not (available or model.weights) and "none" in family.specifications:
+        return "none"
+    return family.default_spatial
+
+
+def _check_matrices(model: ModelSettings, available: Collection[str]) -> None:
+    spec = Specification.named(model.spatial or "none")
+    needed = "u" if model.description.weights is WeightsUse.INEFFICIENCY else spec.letters
+    for letter in needed:
+        if not networks(model, letter):
+            choice = "a matrix, after defining it under [weights.NAME]"
+            if available:
+                choice = f"one of {listing(available)}"
+            raise InputError(
+                f"The model's spatial term {quote(letter)} has no weights. "
+                f"In 'weights' of [model], name {choice}."
+            )
+    for name in used_weights(model):
+        if name not in available:
+            raise InputError(
+                f"[model] uses the weights {quote(name)}, which are not defined. "
+                f"Add [weights.{name}], or use one of these: {listing(available) or 'none yet'}."
+            )
+    if isinstance(model.weights, tuple) and len(set(model.weights)) < len(model.weights):
+        raise InputError("'weights' in [model] names a matrix twice. Name each once.")
+    if spec.tied and matrix_for(model, "u") != matrix_for(model, "v"):
+        raise InputError(
+            f"{quote(model.spatial)} ties τ to γ, so u and v need the same matrix. Give both one."
+        )

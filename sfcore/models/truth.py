@@ -44,6 +44,15 @@ def within_bounds(term: str, value: float, bounds: tuple[float, float]) -> float
     return value
 
 
+def spread_over_units(design: Design, names: list[str], truth: Truth, own: Array) -> Array:
+    """(I − ρW)⁻¹ũ for each observation's unit, or ũ itself without weights."""
+    for name in names:
+        matrix = design.weights[name].filter
+        solver = matrix.solver(within_bounds("rho", scalar(truth, "rho"), matrix.bounds))
+        own = solver.solve(own[:, None])[:, 0]
+    return own[design.unit]
+
+
 def variances(**values: float) -> Truth:
     return {Parameter("variance", term): value for term, value in values.items()}
 

@@ -11,7 +11,7 @@ from sfcore.results.technology import RETURNS_TO_SCALE
 def read_coefficients(fit: FitResult) -> str:
     lagged = "cost" if fit.frontier.sign < 0 else "output"
     topics = {
-        "rho": f"Neighbours' {'inefficiency' if fit.family in ('stsfa', 'bayes') else lagged} (ρ",
+        "rho": f"Neighbours' {'inefficiency' if fit.model.description.spreads_inefficiency else lagged} (ρ",
         "tau": "Neighbours' inefficiency (τ",
         "gamma": "Neighbours' shocks (γ",
     }
@@ -21,7 +21,7 @@ def read_coefficients(fit: FitResult) -> str:
         verdict = (
             "a positive link" if row.ci_low > 0 else "a negative link" if row.ci_high < 0 else "no clear link"
         )
-        if fit.family == "bayes" and fit.model.rho_range == "positive":
+        if fit.bayesian and fit.model.rho_range == "positive":
             verdict = (
                 f"95% between {row.ci_low:.2f} and {row.ci_high:.2f}, under a prior that rules out negative "
                 "values"

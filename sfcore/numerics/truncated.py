@@ -73,6 +73,14 @@ class Truncated:
         shift = np.broadcast_to(self.shift, self.z.shape)
         return Truncated(self.z[rows], self.scale[rows] * factor, shift[rows] * factor)
 
+    def plus(self, other: "Truncated") -> "Truncated":
+        """The sum of two independent variables, taken as one truncated normal."""
+        if not other.scale.any():
+            return self
+        if not self.scale.any():
+            return other
+        return Truncated.matching(self.mean + other.mean, self.variance + other.variance)
+
     @property
     def mean(self) -> Array:
         return self.shift + self.scale * moments(self.z)[0]

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sfcore.design.design import Design, uneven_period_notices
-from sfcore.errors import InputError, Notice, count, listing, quote
+from sfcore.errors import Notice, count, listing, quote
 from sfcore.models.estimate import Estimate, Hypothesis
-from sfcore.models.registry import FAMILIES, WITH_DETERMINANTS
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import used_weights
 from sfcore.numerics.threads import one_thread
@@ -23,15 +22,9 @@ CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
 
 
 def estimate(design: Design, model: ModelSettings, progress: Progress = silent) -> Estimate:
-    family = FAMILIES[model.family]
-    if design.frontier.determinants and model.family not in WITH_DETERMINANTS:
-        raise InputError(
-            f"The family {quote(model.family)} takes no 'determinants'. Remove them, move them to "
-            "'controls', "
-            "or use sdf-csd or sar-sf."
-        )
+    model.check_design(design)
     with one_thread():
-        return family.fit(design, model, progress)
+        return model.description.fit(design, model, progress)
 
 
 def fit_design(design: Design, model: ModelSettings, progress: Progress = silent) -> FitResult:

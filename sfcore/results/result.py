@@ -38,12 +38,12 @@ class FitResult:
 
     @property
     def label(self) -> str:
-        """The family and its main option, such as 'sdf-csd yxuv'."""
-        model = self.model
-        option = model.spatial or (
-            "" if model.family == "bayes" else model.time + " spatial" * bool(model.weights)
-        )
-        return f"{model.family} {option}".strip()
+        """The family and its main option."""
+        return self.model.description.label(self.model)
+
+    @property
+    def bayesian(self) -> bool:
+        return "draws" in self.tables
 
     @property
     def aic(self) -> float | None:

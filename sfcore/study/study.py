@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from sfcore.analysis.comparison import Comparison, compare_design, largest_specification
 from sfcore.data.geography import Geography, join, read_shapes, shapes_from_columns
 from sfcore.data.panel import Panel, read_panel
 from sfcore.data.shapes import Shapes
@@ -12,17 +13,15 @@ from sfcore.design.build import build_design
 from sfcore.design.design import Design
 from sfcore.errors import InputError, listing, quote
 from sfcore.files import Files, FolderFiles, with_parts
-from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import resolve, used_weights
+from sfcore.models.settings import ModelSettings, resolve
+from sfcore.models.terms import used_weights
+from sfcore.numerics.parallel import Workers
 from sfcore.results.fitting import fit_design
 from sfcore.results.result import FitResult
 from sfcore.study.study_file import StudySettings
 from sfcore.types import Progress, silent
 from sfcore.weights.build import build
 from sfcore.weights.matrix import Weights
-
-if TYPE_CHECKING:
-    from sfcore.analysis.comparison import Comparison
 
 T = TypeVar("T")
 _STEPS_KEPT = 24
@@ -121,12 +120,11 @@ class Study:
 
     def compare(
         self, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
-    ) -> "Comparison":
+    ) -> Comparison:
         """Fit every nested specification of the study's family."""
-        from sfcore.analysis.comparison import compare_specifications
-        from sfcore.numerics.parallel import Workers
-
-        return compare_specifications(self, Workers(workers, scheduler), progress)
+        model = largest_specification(self.settings.model, self.settings.weights)
+        design = self.changed(model=model).design()
+        return compare_design(design, model, Workers(workers, scheduler), progress)
 
     @property
     def paths(self) -> list[str]:

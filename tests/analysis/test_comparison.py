@@ -6,11 +6,12 @@ import pytest
 from scipy import stats
 
 import sfcore
-from sfcore.analysis import diagnostics, pairs, robustness
+from sfcore.analysis import diagnostics, pairs
 from sfcore.analysis.experiment import lattice_weights
 from sfcore.design.specification import SPECIFICATIONS, Specification
 from sfcore.models.estimate import chi_square_p
 from sfcore.numerics.parallel import Workers
+from sfcore.study import refits
 from sfcore.types import silent
 from tests.helpers import changed, codes, column
 
@@ -98,7 +99,7 @@ def test_rank_changes_and_correlations():
 
 def test_robustness_pairs_frontier_and_error_matrices(sample):
     base, full = sample("us-states")
-    table = robustness.across_weights(base, ["border", "nearest"], Workers(1), silent).table
+    table = refits.across_weights(base, ["border", "nearest"], Workers(1), silent).table
     fits = table.groupby(["frontier", "errors"])["loglik"].first()
     mixed = changed(base, weights={"y": "nearest", "x": "nearest", "u": "border", "v": "border"}).fit()
     assert (fits["border", "border"], fits["nearest", "border"]) == pytest.approx((full.loglik, mixed.loglik))
@@ -107,11 +108,11 @@ def test_robustness_pairs_frontier_and_error_matrices(sample):
 
 def test_a_sweep_refits_each_value_and_reports_those_that_fail(sample):
     base = changed(sample("us-states")[0], spatial="v", weights="nearest")
-    table = robustness.sweep(base, "nearest", "k", [6, 4, 60], Workers(1), silent).table.set_index("k")
+    table = refits.sweep(base, "nearest", "k", [6, 4, 60], Workers(1), silent).table.set_index("k")
     assert table["estimate"][4] == pytest.approx(column(base.fit())["gamma"])
     assert "only 48 units" in table["problem"][60] and table["best"].sum() == 1
     bayes = changed(base, {"determinants": []}, family="bayes", weights="nearest", draws=300)
-    higher = robustness.sweep(bayes, "nearest", "k", [2, 8], Workers(1), silent).higher
+    higher = refits.sweep(bayes, "nearest", "k", [2, 8], Workers(1), silent).higher
     assert higher["2"]["8"] + higher["8"]["2"] == pytest.approx(1, abs=0.01)
 
 
@@ -164,5 +165,5 @@ def test_a_profile_peaks_at_the_fit_and_meets_the_restricted_fit_at_zero(sample,
     rho = diagnostics.spatial_parameters(fit)[0]
     profile = diagnostics.profile_likelihood(base.design(), fit, rho, silent, points=5)
     assert profile["loglik"].max() == pytest.approx(fit.loglik, abs=1e-6)
-    at_zero = diagnostics.PROFILES[fit.family](base.design(), fit.model, rho, np.array([0.0]), silent)
+    at_zero = fit.model.description.profile(base.design(), fit.model, rho, np.array([0.0]), silent)
     assert at_zero[0] == pytest.approx(changed(base, **without).fit().loglik, abs=1e-5)

@@ -9,12 +9,10 @@ from dashboard.parts.forms import Form, optional
 from dashboard.views.compare import robustness
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import pairs
-from sfcore.analysis.comparison import compare_specifications
 from sfcore.export.journal import journal_table
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.diagrams import nesting_diagram
 from sfcore.figures.maps.study_maps import canvas_of, difference_map
-from sfcore.models.settings import FAMILY_SPECIFICATIONS
 from sfcore.results.result import FitResult
 from sfcore.study.project import Analysis
 from sfcore.types import Progress
@@ -32,7 +30,7 @@ def show(workspace: Workspace) -> None:
 
 def _nested(workspace: Workspace) -> None:
     model = steps.need_model(workspace).settings.model
-    if model.family not in FAMILY_SPECIFICATIONS:
+    if not model.description.specifications:
         links.missing(
             f"The family {model.family} has no nested spatial specifications. Fit its variants and put them "
             "side by side, or choose another family.",
@@ -44,7 +42,7 @@ def _nested(workspace: Workspace) -> None:
     now = basis(study, model.replace(spatial=None))
 
     def work(progress: Progress) -> Analysis:
-        found = compare_specifications(study, workers, progress)
+        found = study.compare(workers.count, workers.scheduler, progress)
         return Analysis(
             now,
             {"table": found.table},
@@ -55,7 +53,7 @@ def _nested(workspace: Workspace) -> None:
     kept = steps.analysis(
         workspace,
         "comparison",
-        f"Fit all {len(FAMILY_SPECIFICATIONS[model.family])} specifications",
+        f"Fit all {len(model.description.specifications)} specifications",
         now,
         work,
     )

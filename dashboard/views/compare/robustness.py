@@ -5,11 +5,12 @@ import streamlit as st
 from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace, basis
-from sfcore.analysis.robustness import SWEEPABLE, Refits, across_weights, sweep
+from sfcore.analysis.robustness import Refits
 from sfcore.figures.charts import study_charts
 from sfcore.models.terms import used_weights
 from sfcore.settings.weights import WEIGHT_KEYS, WeightsSettings
 from sfcore.study.project import Analysis
+from sfcore.study.refits import SWEEPABLE, across_weights, sweep
 from sfcore.study.study import Study
 from sfcore.weights.distance import Space
 

@@ -1,13 +1,15 @@
-"""The data of a nested model, and the layout of its parameters."""
+"""The data of a nested model, and its parameters on the scale that the search uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised
 from sfcore.models.estimate import inside
 from sfcore.numerics.logdet import spectral_logdet
+from sfcore.numerics.named import Named, Part
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.types import Array
 
@@ -15,43 +17,74 @@ _LARGEST_PHI = 25.0  # per standard deviation of a determinant
 _LARGEST_LOG_RATIO = 9.0  # σ_u over σ_v
 
 
-@dataclass(frozen=True)
-class Problem:
-    """The data, and the layout of a point that serves all nested specifications.
+@dataclass(frozen=True, kw_only=True)
+class Point(Named):
+    """Serves every nested specification: a term that is switched off has 0.
 
-    A point is (c, γ, log σ_v, κ, φ, τ): c as in `Standardised`, φ for standardised determinants, and
-    κ = log(σ_u/σ_v) − log((1 − τ/τ_min)(1 − τ/τ_max)), which stays finite where τ nears a bound
+    log_ratio = log(σ_u/σ_v) − log((1 − τ/τ_min)(1 − τ/τ_max)), which stays finite where τ nears a bound
     and σ_u nears 0.
     """
 
+    rho: Part
+    slopes: Part  # the coordinates of `Standardised`
+    gamma: Part
+    log_sigma_v: Part
+    log_ratio: Part
+    phi: Part  # for standardised determinants
+    tau: Part
+
+    @property
+    def of_inefficiency(self) -> Array:
+        return np.hstack([self.log_ratio, self.phi, self.tau])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
     regression: Standardised
-    n_own: int  # the columns of the regression that remain without lags of x
-    z: Array  # a column of ones, then the standardised determinants
-    group: Array
+    n_own: int  # the slopes that remain without lags of x
+    z: Array  # the standardised determinants
+    group: Array  # of each observation: those of a group share one draw of inefficiency
     sign: int
     w_y: StackedFilter | None = None
     w_u: StackedFilter | None = None
     w_v: StackedFilter | None = None
 
-    @property
-    def gamma(self) -> int:
-        return self.regression.columns.shape[1]
+    @cached_property
+    def origin(self) -> Point:
+        return Point(
+            rho=0.0,
+            slopes=np.zeros(self.regression.x.shape[1]),
+            gamma=0.0,
+            log_sigma_v=0.0,
+            log_ratio=0.0,
+            phi=np.zeros(self.z.shape[1]),
+            tau=0.0,
+        )
+
+    @cached_property
+    def at(self) -> Point:
+        return self.origin.positions()
 
     @property
-    def log_sigma(self) -> int:
-        return self.gamma + 1
-
-    @property
-    def kappa(self) -> int:
-        return self.gamma + 2
-
-    @property
-    def tau(self) -> int:
-        return self.kappa + self.z.shape[1]
+    def n_obs(self) -> int:
+        return len(self.group)
 
     @property
     def can_tie(self) -> bool:
         return self.w_u is self.w_v
+
+    @cached_property
+    def ones_and_z(self) -> Array:
+        """Multiplies (log_ratio, φ)."""
+        return np.column_stack([np.ones(self.n_obs), self.z])
+
+    def columns(self, spec: Specification) -> tuple[Array, Array]:
+        """The columns of the regression that a specification uses, and their places in a point."""
+        lags = self.regression.n_lags_of_y
+        slopes = np.arange(len(self.at.slopes) if spec.x else self.n_own)
+        if spec.y:
+            return np.append(0, lags + slopes), np.append(self.at.rho, self.at.slopes[slopes])
+        return lags + slopes, self.at.slopes[slopes]
 
     def damping(self, tau: float) -> Array:
         """log((1 − τ/τ_min)(1 − τ/τ_max)) and its first two derivatives."""
@@ -60,15 +93,20 @@ class Problem:
 
     @cached_property
     def lagged(self) -> tuple[Array, Array]:
+        """W_v times the regression's y and columns."""
         assert self.w_v is not None
         return self.w_v.lag(self.regression.y), self.w_v.lag(self.regression.columns)
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
-        lower, upper = np.full(self.tau + 1, -np.inf), np.full(self.tau + 1, np.inf)
-        for index, matrix in ((0, self.w_y), (self.tau, self.w_u), (self.gamma, self.w_v)):
-            if matrix is not None:
-                lower[index], upper[index] = inside(matrix.bounds)
-        lower[self.kappa + 1 : self.tau], upper[self.kappa + 1 : self.tau] = -_LARGEST_PHI, _LARGEST_PHI
-        lower[self.kappa], upper[self.kappa] = -200.0, _LARGEST_LOG_RATIO + 9.0 * (self.w_u is not None)
-        return lower, upper
+        rho, tau, gamma = (
+            inside(matrix.bounds) if matrix else (-np.inf, np.inf)
+            for matrix in (self.w_y, self.w_u, self.w_v)
+        )
+        phi = np.full(self.z.shape[1], _LARGEST_PHI)
+        # The damping takes up to 9 more off the ratio where τ is at a bound.
+        largest = _LARGEST_LOG_RATIO + (9.0 if self.w_u else 0.0)
+        lower, upper = self.origin.everywhere(-np.inf), self.origin.everywhere(np.inf)
+        lower = replace(lower, rho=rho[0], gamma=gamma[0], tau=tau[0], phi=-phi, log_ratio=-200.0)
+        upper = replace(upper, rho=rho[1], gamma=gamma[1], tau=tau[1], phi=phi, log_ratio=largest)
+        return lower.vector(), upper.vector()

@@ -3,17 +3,22 @@
 y = ρWy + Xβ + WXθ + v − s·exp(zφ)·N⁺(0, σ_u²)
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
 from sfcore.design.design import Design
 from sfcore.design.specification import Specification
-from sfcore.errors import Notice
+from sfcore.models import equations, literature
 from sfcore.models.estimate import Estimate, skewness
+from sfcore.models.family import Takes
+from sfcore.models.nested import notices
+from sfcore.models.nested.family import NestedFamily
 from sfcore.models.nested.model import NestedModel
-from sfcore.models.nested.search import Mode
-from sfcore.models.settings import ModelSettings
+from sfcore.models.nested.reporting import report
+from sfcore.models.nested.search import Mode, gaussian_limit
+from sfcore.models.options import ModelOptions
 from sfcore.models.truth import (
     Truth,
     determinant_defaults,
@@ -22,43 +27,51 @@ from sfcore.models.truth import (
     scaling_function,
     variances,
 )
-from sfcore.types import Array, Progress
+from sfcore.settings.frontier import FrontierSettings
+from sfcore.types import Array
 
 
-def build(design: Design, model: ModelSettings) -> NestedModel:
-    return NestedModel.build(design, model, np.arange(design.n_obs))
+class SarSf(NestedFamily):
+    name = "sar-sf"
+    title = "stochastic frontier with an independent inefficiency draw for each observation"
+    question = "How efficient is each unit in each period?"
+    summary = "the classical, SAR or Durbin frontier. Works on any data."
+    references = (literature.AIGNER,)
+    options: ClassVar = {
+        "spatial": Takes(("none", "y", "x", "yx")),
+        "determinants": Takes(),
+        "starts": Takes(),
+        "scale_factor": Takes(),
+    }
+    default_spatial = "y"
 
-
-def fit(design: Design, model: ModelSettings, progress: Progress) -> Estimate:
-    nested, spec = build(design, model), Specification.named(str(model.spatial))
-    return report(design, nested, spec, nested.search(spec, model.starts == "thorough", progress))
-
-
-def report(design: Design, nested: NestedModel, spec: Specification, modes: list[Mode]) -> Estimate:
-    estimate = nested.estimate(spec, modes, test_inefficiency=True)
-    without, limit = nested.gaussian_limit(spec, modes[0].point)
-    if estimate.value("variance", "sigma_u2") and design.sign * skewness(without.residuals(limit.point)) > 0:
-        message = (
-            "The least-squares residuals are skewed the wrong way, so the inefficiency found rests on its "
-            "determinants."
+    def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:
+        u = r"\exp(Z_t\varphi) \circ u_t" if frontier.determinants else "u_t"
+        return (
+            f"y_t = {equations.spatial_mean(model)} + v_t {equations.sign(frontier)} {u}",
+            equations.distributions(equations.NOISE, rf"u_{{it}} \sim {equations.HALF_NORMAL}"),
         )
-        notice = Notice(
-            "skew-from-determinants",
-            message,
-            "They may be standing in for omitted inputs: try them as controls too.",
-        )
-        return replace(estimate, notices=[*estimate.notices, notice])
-    return estimate
 
+    def method(self, model: ModelOptions, statistics: Mapping[str, float]) -> str:
+        return f"(Aigner, Lovell and Schmidt 1977), spatial terms {model.spatial}, by maximum likelihood"
 
-def error_defaults(design: Design, model: ModelSettings) -> Truth:
-    return {**determinant_defaults(design), **variances(sigma_u2=0.2, sigma_v2=0.05)}
+    def build(self, design: Design, model: ModelOptions) -> NestedModel:
+        return NestedModel.build(design, model, group=np.arange(design.n_obs))
 
+    def report(self, nested: NestedModel, spec: Specification, modes: list[Mode]) -> Estimate:
+        estimate = report(nested, spec, modes, self.own_efficiency, test_inefficiency=True)
+        without, limit = gaussian_limit(nested.problem, spec, modes[0].point)
+        wrong_way = nested.design.sign * skewness(without.terms.residuals(limit.point)) > 0
+        if wrong_way and estimate.value("variance", "sigma_u2"):
+            return estimate.noting([notices.SKEW_FROM_DETERMINANTS])
+        return estimate
 
-def draw_errors(
-    design: Design, model: ModelSettings, truth: Truth, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    noise = deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs)
-    return noise, scaling_function(design, truth) * half_normal(
-        rng, deviation(truth, "sigma_u2"), design.n_obs
-    )
+    def error_defaults(self, design: Design, model: ModelOptions) -> Truth:
+        return {**determinant_defaults(design), **variances(sigma_u2=0.2, sigma_v2=0.05)}
+
+    def draw_errors(
+        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        noise = deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs)
+        draws = half_normal(rng, deviation(truth, "sigma_u2"), design.n_obs)
+        return noise, scaling_function(design, truth) * draws

@@ -1,28 +1,38 @@
-"""The full likelihood of `stsfa`, by expectation propagation.
+"""The full likelihood of `stsfa`.
 
-Given the data, ũ is a Gaussian truncated to the positive orthant. Each constraint ũ_i > 0 is replaced by
-a Gaussian site exp(−a_i ũ_i²/2 + c_i ũ_i), chosen so that the marginal moments are right. At ρ = 0 the
-units are independent and the result is exact.
+With M = (I − ρW)⁻¹, D = diag(Σ_t d_t²) and r_i = Σ_t d_t ε_it, and ũ in units of σ_u:
+
+    ℓ = −(n/2)·log(2πσ_v²) − ε'ε/(2σ_v²) + log E[exp(b'ũ − ũ'Pũ/2)]
+    P = M'DM·σ_u²/σ_v²,   b = −s·M'r·σ_u/σ_v²
+
+The expectation is over the positive orthant, and `numerics.orthant` computes it: exactly at ρ = 0.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from sfcore.design.design import Design
 from sfcore.design.standardised import Standardised
+from sfcore.numerics.named import Named, Part
+from sfcore.numerics.orthant import Sites, propagate
 from sfcore.numerics.spatial_filter import SpatialFilter
-from sfcore.numerics.truncated import log_mass, moments
 from sfcore.types import Array
 
-_DAMPING = 0.8
-_MOST_SWEEPS = 200
-_MEMORY = 5
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Named):
+    slopes: Part  # the coordinates of `Standardised`
+    log_sigma_v: Part
+    log_sigma_u: Part
+    eta: Part  # for the standardised age; empty if inefficiency is time-invariant
+    rho: Part
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Posterior:
     """ũ is near N(mean, root' root), and u = multiplier @ ũ. All on the standardised scale."""
 
@@ -32,136 +42,80 @@ class Posterior:
     multiplier: Array
     residuals: Array
     decay: Array
-    converged: bool
+
+    @cached_property
+    def u_factor(self) -> Array:
+        """G such that the covariance of u is GG'."""
+        return blas.dtrmm(1.0, self.root, self.multiplier.T, lower=True).T
+
+    @property
+    def u_mean(self) -> Array:
+        return self.multiplier @ self.mean
+
+    @property
+    def u_variance(self) -> Array:
+        return np.einsum("ij,ij->i", self.u_factor, self.u_factor)
 
 
 class FullLikelihood:
-    """A point is (c, log σ_v, log σ_u, η·scale, ρ), without η if inefficiency is time-invariant.
+    """`age` has one column, T − t, or none if inefficiency is time-invariant."""
 
-    With M = (I − ρW)⁻¹, D = diag(Σ_t d_t²), r_i = Σ_t d_t ε_it, P = M'DM/σ_v² + I/σ_u², b = −s·M'r/σ_v²:
-
-        Σ = (P + diag(a))⁻¹,  m = Σ(b + c),  and the cavity of site i is N(k_i, w_i)
-        ℓ = −(n/2)·log(2πσ_v²) − ε'ε/(2σ_v²) + N·log(2/σ_u) + ½·log|Σ| + ½(b + c)'m
-            + Σ_i [log Φ(k_i/√w_i) + ½·log(w_i/Σ_ii) + k_i²/(2w_i) − m_i²/(2Σ_ii)]
-    """
-
-    def __init__(
-        self, design: Design, regression: Standardised, matrix: SpatialFilter, age: Array | None
-    ) -> None:
+    def __init__(self, design: Design, regression: Standardised, matrix: SpatialFilter, age: Array) -> None:
         self.design, self.regression, self.matrix, self.age = design, regression, matrix, age
-        self.n_slopes = regression.columns.shape[1]
-        self.sites = np.zeros((2, matrix.size))  # a·σ_u² and c·σ_u, which change little from point to point
+        self._sites = Sites.flat(matrix.size)  # they change little from point to point
         self._kept: tuple[tuple[float, ...], Array, Array] | None = None
 
     def _multiplier_and_gram(self, rho: float, squared_decay: Array) -> tuple[Array, Array]:
-        """Kept for one point, as steps in the slopes and variances change neither."""
+        """M and M'DM. Kept for one point, as steps in the slopes and variances change neither."""
         key = (rho, float(squared_decay.sum()))
         if self._kept is None or self._kept[0] != key:
-            multiplier = linalg.inv(
-                np.eye(self.matrix.size) - rho * self.matrix.matrix.toarray(), check_finite=False
-            )
+            system = np.eye(self.matrix.size) - rho * self.matrix.matrix.toarray()
+            multiplier = linalg.inv(system, check_finite=False)
             weighted = np.sqrt(squared_decay)[:, None] * multiplier
             self._kept = key, multiplier, np.asfortranarray(weighted.T @ weighted)
         return self._kept[1:]
 
-    def posterior(self, point: Array, tolerance: float = 1e-8) -> Posterior:
-        design, slopes = self.design, self.n_slopes
-        noise, sigma_u = np.exp(2 * point[slopes]), np.exp(point[slopes + 1])
-        residuals = self.regression.y - self.regression.columns @ point[:slopes]
-        decay = np.ones(design.n_obs) if self.age is None else np.exp(point[-2] * self.age)
-        multiplier, gram = self._multiplier_and_gram(point[-1], design.unit_sums(decay**2))
-        # In units of σ_u, the prior precision is the identity.
-        linear = -design.sign * sigma_u / noise * (design.unit_sums(decay * residuals) @ multiplier)
-        precision = gram * (sigma_u**2 / noise)
-        log_integral, mean, root, converged = self._propagate(precision, linear, tolerance)
-        loglik = log_integral - residuals @ residuals / (2 * noise)
-        loglik -= design.n_obs * (np.log(2 * np.pi * noise) / 2 + np.log(self.regression.scale))
+    def posterior(self, point: Point, tolerance: float = 1e-8) -> Posterior | None:
+        design = self.design
+        sigma_v2, sigma_u = np.exp(2 * point.log_sigma_v), np.exp(point.log_sigma_u)
+        residuals = self.regression.y - self.regression.x @ point.slopes
+        decay = np.exp(self.age @ point.eta)
+        multiplier, gram = self._multiplier_and_gram(point.rho, design.unit_sums(decay**2))
+        linear = -design.sign * sigma_u / sigma_v2 * (design.unit_sums(decay * residuals) @ multiplier)
+        orthant = propagate(gram * (sigma_u**2 / sigma_v2), linear, self._sites, tolerance)
+        if orthant is None:
+            return None
+        self._sites = orthant.sites
+        loglik = orthant.log_integral - residuals @ residuals / (2 * sigma_v2)
+        loglik -= design.n_obs * (np.log(2 * np.pi * sigma_v2) / 2 + np.log(self.regression.scale))
         return Posterior(
-            float(loglik), sigma_u * mean, sigma_u * root, multiplier, residuals, decay, converged
+            loglik=float(loglik),
+            mean=sigma_u * orthant.mean,
+            root=sigma_u * orthant.root,
+            multiplier=multiplier,
+            residuals=residuals,
+            decay=decay,
         )
 
-    def _propagate(
-        self, precision: Array, linear: Array, tolerance: float
-    ) -> tuple[float, Array, Array, bool]:
-        """Parallel site updates, damped and then extrapolated from the last few (Anderson mixing)."""
-        sites, size = self.sites, len(linear)
-        visited: list[Array] = []
-        updates: list[Array] = []
-        for _ in range(_MOST_SWEEPS):
-            factor = precision.copy(order="F")
-            factor.flat[:: size + 1] += 1 + sites[0]
-            factor, failed = lapack.dpotrf(factor, lower=True, overwrite_a=True)
-            if failed:
-                return -np.inf, linear, precision, False
-            root = _invert_lower(factor)
-            variance = np.einsum("ij,ij->j", root, root)
-            mean = (root @ (linear + sites[1])) @ root
-            cavity_precision, cavity_linear = 1 / variance - sites[0], mean / variance - sites[1]
-            z = cavity_linear / np.sqrt(cavity_precision)
-            centre, spread = moments(z)
-            wanted = np.array(
-                [
-                    cavity_precision / spread - cavity_precision,
-                    centre * np.sqrt(cavity_precision) / spread - cavity_linear,
-                ]
-            )
-            update = ((wanted - sites) * [variance, np.sqrt(variance)]).ravel()
-            error = np.abs(update).max()
-            if not error > tolerance:
-                break
-            if updates and error > 2 * np.abs(updates[-1]).max():
-                visited, updates = [], []
-            visited = [*visited[-_MEMORY:], sites + _DAMPING * (wanted - sites)]
-            updates = [*updates[-_MEMORY:], update]
-            sites = visited[-1]
-            if len(updates) > 1 and error < 0.5:
-                mixing = np.linalg.lstsq(np.diff(updates, axis=0).T, update, rcond=1e-10)[0]
-                sites = sites - np.tensordot(mixing, np.diff(visited, axis=0), 1)
-                sites[0] = np.maximum(sites[0], 0)
-        else:
-            return -np.inf, mean, root, False
-        if not np.isfinite(error):
-            return -np.inf, mean, root, False
-        self.sites = sites
-        each = (
-            np.log(2 * np.diag(root))
-            + log_mass(z)
-            - np.log(cavity_precision * variance) / 2
-            - mean**2 / (2 * variance)
-        )
-        return float(each.sum() + (linear + sites[1]) @ mean / 2), mean, root, True
-
-    def gradient(self, point: Array, posterior: Posterior) -> Array:
-        """The complete-data score, averaged over N(m, Σ)."""
-        design, sign, slopes = self.design, self.design.sign, self.n_slopes
-        noise, decay, multiplier = np.exp(2 * point[slopes]), posterior.decay, posterior.multiplier
-        factor = u_factor(posterior)
-        u_mean, u_variance = multiplier @ posterior.mean, np.einsum("ij,ij->i", factor, factor)
+    def gradient(self, point: Point, posterior: Posterior) -> Point:
+        """The score that would hold if ũ were known, averaged over its posterior. Here v = ε + s·d·u."""
+        design, sign = self.design, self.design.sign
+        sigma_v2, sigma_u2 = np.exp(2 * point.log_sigma_v), np.exp(2 * point.log_sigma_u)
+        decay, factor, u_mean = posterior.decay, posterior.u_factor, posterior.u_mean
         v_mean = posterior.residuals + sign * decay * u_mean[design.unit]
-        v_variance = decay**2 * u_variance[design.unit]
-        squares = posterior.mean @ posterior.mean + np.einsum("ij,ij->", posterior.root, posterior.root)
-        # ∂u/∂ρ = MWu, and MW = WM.
-        moved = self.matrix.operator @ multiplier
-        by_rho = sign * design.unit_sums(decay * v_mean) @ (moved @ u_mean)
-        by_rho += design.unit_sums(decay**2) @ np.einsum("ij,ij->i", moved @ factor, factor)
-        by_eta = (
-            []
-            if self.age is None
-            else [-self.age @ (sign * v_mean * decay * u_mean[design.unit] + v_variance) / noise]
+        v_variance = decay**2 * posterior.u_variance[design.unit]
+        # E[ũ'ũ]
+        own_squares = posterior.mean @ posterior.mean + np.einsum("ij,ij->", posterior.root, posterior.root)
+        # E[v·∂v/∂η], with ∂v/∂η = s·age·d·u
+        v_with_eta = (sign * v_mean * decay * u_mean[design.unit] + v_variance) @ self.age
+        # E[v·∂v/∂ρ], with ∂v/∂ρ = s·d·WMu: the product of the means, then the covariance
+        moved = self.matrix.operator @ posterior.multiplier
+        v_with_rho = sign * design.unit_sums(decay * v_mean) @ (moved @ u_mean)
+        v_with_rho += design.unit_sums(decay**2) @ np.einsum("ij,ij->i", moved @ factor, factor)
+        return Point(
+            slopes=v_mean @ self.regression.x / sigma_v2,
+            log_sigma_v=(v_mean @ v_mean + v_variance.sum()) / sigma_v2 - design.n_obs,
+            log_sigma_u=own_squares / sigma_u2 - len(u_mean),
+            eta=-v_with_eta / sigma_v2,
+            rho=-v_with_rho / sigma_v2,
         )
-        return np.array([
-            *(v_mean @ self.regression.columns / noise),
-            (v_mean @ v_mean + v_variance.sum()) / noise - design.n_obs,
-            squares * np.exp(-2 * point[slopes + 1]) - len(u_mean),
-            *by_eta,
-            -by_rho / noise,
-        ])  # fmt: skip
-
-
-def u_factor(posterior: Posterior) -> Array:
-    """G such that the covariance of u is GG'."""
-    return blas.dtrmm(1.0, posterior.root, posterior.multiplier.T, lower=True).T
-
-
-def _invert_lower(factor: Array) -> Array:
-    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]

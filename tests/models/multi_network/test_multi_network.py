@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, sparse, stats
 
 import sfcore
-from sfcore.models.multi_network import random_effects
 from sfcore.models.multi_network.components import split
+from sfcore.numerics.networks import Networks
 from sfcore.numerics.spatial_filter import SpatialFilter
 from tests.helpers import (
     assert_errors_match_hessian,
@@ -78,7 +78,7 @@ def test_step_one_maximises_the_dense_gaussian_likelihood(dense_units, monkeypat
 
 def test_the_feasible_region_is_not_a_box():
     pair = SpatialFilter(sparse.csr_array([[0.0, 1], [1, 0]]))
-    networks = random_effects.Networks([pair, pair])
+    networks = Networks([pair, pair])
     assert not networks.feasible(np.array([0.6, 0.6])) and networks.feasible(np.array([1.3, -0.9]))
 
 

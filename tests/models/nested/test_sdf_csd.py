@@ -98,9 +98,11 @@ def test_gradient_and_hessian_equal_finite_differences(name, orientation):
         spatial="yxuv", weights={"y": "y", "x": "x", "u": "v" if "=" in name else "u", "v": "v"}
     )
     frontier = FrontierSettings(output="y", inputs=["x"], determinants=["z", "x"], orientation=orientation)
-    problem = sdf_csd.build(
-        build_design(panel_from_frame(frame, "unit", "period"), frontier, weights), model
-    ).problem
+    problem = (
+        sdf_csd.SdfCsd()
+        .build(build_design(panel_from_frame(frame, "unit", "period"), frontier, weights), model)
+        .problem
+    )
     likelihood = Likelihood(problem, Specification.named(name))
     point = np.random.default_rng(1).uniform(-0.4, 0.4, len(likelihood.free))
     gradient, hessian = likelihood(point)[1]()

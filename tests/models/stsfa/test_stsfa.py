@@ -8,8 +8,8 @@ from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.regressors import regressors
 from sfcore.design.standardised import Standardised
-from sfcore.models.stsfa import full as stsfa_full
-from sfcore.models.stsfa.likelihood import FullLikelihood
+from sfcore.models.stsfa import reporting
+from sfcore.models.stsfa.likelihood import FullLikelihood, Point
 from sfcore.settings.frontier import FrontierSettings
 from tests.helpers import (
     assert_errors_match_hessian,
@@ -31,9 +31,15 @@ def case(orientation, rho, eta=0.1):
     frontier = FrontierSettings(output="y", inputs=["x"], orientation=orientation)
     design = build_design(panel_from_frame(frame, "unit", "period"), frontier, {"W": weights})
     regression = Standardised.of(design, regressors(design))
-    likelihood = FullLikelihood(design, regression, weights.filter, PERIODS - 1.0 - design.period)
-    point = np.array([design.sign * 0.8, 0.1, np.log(0.9), np.log(0.7), eta, rho])
-    residuals = design.y - design.x @ regression.restore(point[:2])[0]
+    likelihood = FullLikelihood(design, regression, weights.filter, PERIODS - 1.0 - design.period[:, None])
+    point = Point(
+        slopes=np.array([design.sign * 0.8, 0.1]),
+        log_sigma_v=np.log(0.9),
+        log_sigma_u=np.log(0.7),
+        eta=np.array([eta]),
+        rho=rho,
+    )
+    residuals = design.y - design.x @ regression.restore(point.slopes)[0]
     return likelihood, point, residuals, 0.9 * regression.scale, 0.7 * regression.scale
 
 
@@ -48,7 +54,7 @@ def test_agrees_with_brute_force_integration(orientation, rho, tolerance):
     density = np.exp(stats.norm.logpdf(residuals + design.sign * u, scale=sigma_v).sum(axis=1))
     weight = density / density.sum()
     assert posterior.loglik == pytest.approx(np.log(density.mean()), abs=tolerance)
-    found = stsfa_full.efficiency(design, posterior, rho, likelihood.regression.scale)
+    found = reporting.efficiency(design, posterior, rho, likelihood.regression.scale)
     assert found["te"] == pytest.approx(weight @ np.exp(-u), abs=tolerance / 2)
     assert found["u_own"] + found["u_received"] == pytest.approx(weight @ u, abs=tolerance / 2)
     covered = weight @ ((found["te_low"] <= np.exp(-u)) & (np.exp(-u) <= found["te_high"]))
@@ -58,11 +64,12 @@ def test_agrees_with_brute_force_integration(orientation, rho, tolerance):
 @pytest.mark.parametrize("orientation", ["production", "cost"])
 def test_gradient_equals_finite_differences(orientation):
     likelihood, point, *_ = case(orientation, 0.5)
-    differences = [
-        likelihood.posterior(point + step, 1e-12).loglik - likelihood.posterior(point - step, 1e-12).loglik
-        for step in 1e-5 * np.eye(6)
-    ]
-    assert likelihood.gradient(point, likelihood.posterior(point, 1e-12)) == pytest.approx(
+
+    def loglik(vector):
+        return likelihood.posterior(point.filled(vector), 1e-12).loglik
+
+    differences = [loglik(point.vector() + step) - loglik(point.vector() - step) for step in 1e-5 * np.eye(6)]
+    assert likelihood.gradient(point, likelihood.posterior(point, 1e-12)).vector() == pytest.approx(
         np.array(differences) / 2e-5, abs=1e-6
     )
 
@@ -74,10 +81,15 @@ def test_equals_battese_and_coelli_at_rho_zero(sample):
     offset, jacobian = regression.restore(np.zeros(design.x.shape[1]))
     c = np.linalg.solve(jacobian, list(column(plain, block="frontier").values()) - offset)
     sigmas = np.log(np.sqrt([found["sigma_v2"], found["sigma_u2"]]) / regression.scale)
-    likelihood = FullLikelihood(design, regression, design.weights["village"].filter, 5.0 - design.period)
-    posterior = likelihood.posterior(np.array([*c, *sigmas, found["eta"], 0.0]), 1e-12)
+    likelihood = FullLikelihood(
+        design, regression, design.weights["village"].filter, 5.0 - design.period[:, None]
+    )
+    posterior = likelihood.posterior(
+        Point(slopes=c, log_sigma_v=sigmas[0], log_sigma_u=sigmas[1], eta=np.array([found["eta"]]), rho=0.0),
+        1e-12,
+    )
     assert posterior.loglik == pytest.approx(plain.loglik, abs=1e-9)
-    efficiency = stsfa_full.efficiency(design, posterior, 0.0, regression.scale)
+    efficiency = reporting.efficiency(design, posterior, 0.0, regression.scale)
     for name in ("te", "te_jlms", "te_low", "te_high"):
         assert efficiency[name] == pytest.approx(plain.efficiency[name].to_numpy(), abs=1e-8)
 
@@ -109,13 +121,15 @@ def test_standard_errors_equal_those_of_the_likelihood_in_its_own_parameters(sam
     fit, design = study.fit(), study.design()
     regression = Standardised.of(design, regressors(design))
     offset, jacobian = regression.restore(np.zeros(2))
-    likelihood = FullLikelihood(design, regression, design.weights["village"].filter, 5.0 - design.period)
+    likelihood = FullLikelihood(
+        design, regression, design.weights["village"].filter, 5.0 - design.period[:, None]
+    )
 
     def loglik(p):
         sigmas = np.log(np.sqrt(p[[5, 4]]) / regression.scale)
-        return likelihood.posterior(
-            np.array([*np.linalg.solve(jacobian, p[:2] - offset), *sigmas, p[3], p[2]]), 1e-11
-        ).loglik
+        slopes = np.linalg.solve(jacobian, p[:2] - offset)
+        point = Point(slopes=slopes, log_sigma_v=sigmas[0], log_sigma_u=sigmas[1], eta=p[[3]], rho=p[2])
+        return likelihood.posterior(point, 1e-11).loglik
 
     assert_errors_match_hessian(
         loglik, *(fit.coefficients[name].to_numpy() for name in ("estimate", "std_error"))

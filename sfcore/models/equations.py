@@ -1,0 +1,41 @@
+"""Pieces of LaTeX that the families' equations share."""
+
+from sfcore.models.options import ModelOptions
+from sfcore.models.terms import networks
+from sfcore.settings.frontier import FrontierSettings
+
+NOISE = r"v_{it} \sim N(0, \sigma_v^2)"
+HALF_NORMAL = r"N^+(0, \sigma_u^2)"
+
+
+def sign(frontier: FrontierSettings) -> str:
+    """The sign before inefficiency."""
+    return "-" if frontier.sign > 0 else "+"
+
+
+def distributions(*statements: str) -> str:
+    return r", \quad ".join(statements)
+
+
+def spatial_mean(model: ModelOptions, several: bool = False) -> str:
+    """The frontier of one period, with its lags on one matrix a term or on `several` networks."""
+    terms = [r"X_t\beta"]
+    if networks(model, "y"):
+        terms.insert(0, r"\sum_m \rho_m W_m y_t" if several else r"\rho W_y y_t")
+    if networks(model, "x"):
+        terms.append(r"\sum_m W_m X_t\theta_m" if several else r"W_x X_t\theta")
+    if model.mundlak != "none":
+        terms.append(r"\bar{X}\zeta")
+    if model.mundlak == "inputs+lags":
+        terms.append(r"\sum_m W_m \bar{X}\xi_m" if several else r"W \bar{X}\xi")
+    return " + ".join(terms)
+
+
+def lasting_inefficiency(
+    frontier: FrontierSettings, model: ModelOptions, distribution: str, factor: str = ""
+) -> tuple[str, str]:
+    """A model with one u for each unit, which spreads to its neighbours if there are weights."""
+    draws = [rf"u_i \sim {distribution}"]
+    if networks(model, "u"):
+        draws = [r"u = (I - \rho W)^{-1} \tilde{u}", rf"\tilde{{u}}_i \sim {distribution}"]
+    return rf"y_{{it}} = x_{{it}}\beta + v_{{it}} {sign(frontier)} {factor} u_i", distributions(NOISE, *draws)

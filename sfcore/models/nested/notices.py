@@ -1,0 +1,63 @@
+"""The wording of the nested families' notices."""
+
+from sfcore.errors import Notice, count
+
+_OTHER_FAMILIES = "For each unit's own inefficiency, use the family sar-sf, stsfa, bayes or multi-network."
+
+UNCENTRED_DETERMINANTS = Notice(
+    "uncentred-determinants",
+    "σ_u² is the variance where every determinant is 0, which is far from the data, "
+    "so its size means little.",
+    "Centre such determinants, as in year - 2000. Nothing else changes.",
+)
+TAU_LEFT_OUT = Notice(
+    "unidentified",
+    "τ is not identified: with no determinant that differs between units, it only rescales σ_u.",
+    "The model was fitted without it. Add determinants to estimate it.",
+)
+FLAT_EFFICIENCY = Notice(
+    "flat-efficiency",
+    "In this family, efficiency differs between units only through the determinants and their weights. "
+    "Here the map is flat, or shows only the shape of the weights.",
+    f"Add determinants that differ between units. {_OTHER_FAMILIES}",
+)
+PERIOD_DUMMIES = Notice(
+    "period-dummies",
+    "Period dummies absorb most of the inefficiency draw, so the level of efficiency is barely identified.",
+    "Use a trend in their place, or another family.",
+)
+SKEW_FROM_DETERMINANTS = Notice(
+    "skew-from-determinants",
+    "The least-squares residuals are skewed the wrong way, "
+    "so the inefficiency found rests on its determinants.",
+    "They may be standing in for omitted inputs: try them as controls too.",
+)
+NOT_TIED = Notice(
+    "not-nested", "u and v use different matrices, so the four specifications that tie them are left out."
+)
+
+
+def local_maxima(highest: float, rival: float) -> Notice:
+    return Notice(
+        "local-maxima",
+        f"The likelihood has another maximum nearly as high: {rival:.3f} against {highest:.3f}.",
+        "The highest is reported; its standard errors ignore the other.",
+    )
+
+
+def efficiency_above_one(observations: int, highest: float) -> Notice:
+    return Notice(
+        "efficiency-above-one",
+        f"Efficiency is above 1 in {count(observations, 'observation')}, up to {highest:.4f}, "
+        "because τ is negative.",
+        "The values are not clipped. Consider a model without u.",
+    )
+
+
+def shared_draw(periods: int, few: bool) -> Notice:
+    return Notice(
+        "few-periods" if few else "shared-draw",
+        f"All units share one inefficiency draw a period, so σ_u² rests on {count(periods, 'draw')} "
+        "and units differ only through their determinants.",
+        _OTHER_FAMILIES,
+    )

@@ -1,0 +1,140 @@
+"""The residuals of a nested model with the noise's filter taken out, and their derivatives.
+
+With B = I − γW_v and h̃ = (I − τW_u)⁻¹exp(zφ), the model is e = g·u + v for standard normal v and
+standard half-normal u, where
+
+    e = B(y − ρW_y y − Xβ)/σ_v          g = −s·B·h̃·σ_u/σ_v
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sfcore.design.specification import Specification
+from sfcore.models.nested.problem import Point, Problem
+from sfcore.types import Array
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """The derivatives of a vector: a column for each of `positions` in a point."""
+
+    columns: Array
+    positions: Array
+
+
+class Terms:
+    """What one specification uses of a problem. Without `inefficient`, g is 0."""
+
+    def __init__(self, problem: Problem, spec: Specification, inefficient: bool) -> None:
+        self.problem, self.inefficient = problem, inefficient
+        self.w_u = problem.w_u if spec.u and inefficient else None
+        self.w_v = problem.w_v if spec.v else None
+        used, self.in_mean = problem.columns(spec)
+        self.columns = np.ascontiguousarray(problem.regression.columns[:, used])
+        if self.w_v:
+            self.lagged_columns = np.ascontiguousarray(problem.lagged[1][:, used])
+        at = problem.at
+        gamma = [at.gamma] if self.w_v else []
+        tau = [at.tau] if self.w_u else []
+        self.in_scaling = np.append(at.log_ratio, at.phi)
+        self.in_e = np.array([*self.in_mean, *gamma, at.log_sigma_v])
+        self.in_g = np.array([*self.in_scaling, *tau, *gamma] if inefficient else [], dtype=int)
+
+    def residuals(self, point: Point) -> Array:
+        """y − ρW_y y − Xβ."""
+        return self.problem.regression.y - self.columns @ point.vector()[self.in_mean]
+
+
+class Whitened:
+    """e and g at one point, whose `log_ratio` must be log(σ_u/σ_v) itself."""
+
+    def __init__(self, terms: Terms, point: Point) -> None:
+        problem = terms.problem
+        self.terms, self.gamma, self.sigma_v = terms, point.gamma, np.exp(point.log_sigma_v)
+        mean = point.vector()[terms.in_mean]
+        residuals = problem.regression.y - terms.columns @ mean
+        self._source = np.zeros(problem.n_obs)  # h = −s·exp(zφ)·σ_u/σ_v
+        if terms.inefficient:
+            self._source = -problem.sign * np.exp(point.log_ratio + problem.z @ point.phi)
+        self.spread = self._source  # S·h, with S = (I − τW_u)⁻¹
+        if terms.w_u:
+            self._solver = terms.w_u.solver(point.tau)
+            self.spread = self._solver.solve(self._source)
+        self.g = self.spread
+        if terms.w_v:
+            self._lagged_residuals = problem.lagged[0] - terms.lagged_columns @ mean
+            residuals -= self.gamma * self._lagged_residuals
+            self.g = self.spread - self.gamma * terms.w_v.lag(self.spread)
+        self.e = residuals / self.sigma_v
+
+    @cached_property
+    def de(self) -> Jacobian:
+        """∂e/∂(ρ, β) = −B(W_y y, X)/σ_v,   ∂e/∂γ = −W_v ε/σ_v,   ∂e/∂log σ_v = −e."""
+        terms = self.terms
+        if terms.w_v:
+            by_mean = (self.gamma * terms.lagged_columns - terms.columns) / self.sigma_v
+            return Jacobian(
+                np.column_stack([by_mean, -self._lagged_residuals / self.sigma_v, -self.e]), terms.in_e
+            )
+        return Jacobian(np.column_stack([terms.columns / -self.sigma_v, -self.e]), terms.in_e)
+
+    @cached_property
+    def _spread_slopes(self) -> Array:
+        """∂(Sh)/∂log_ratio = Sh,   ∂(Sh)/∂φ = S(h∘z),   ∂(Sh)/∂τ = S·W_u·Sh."""
+        by_phi, w_u = self._source[:, None] * self.terms.problem.z, self.terms.w_u
+        if w_u is None:
+            return np.column_stack([self.spread, by_phi])
+        solved = self._solver.solve(np.column_stack([by_phi, w_u.lag(self.spread)]))
+        return np.column_stack([self.spread, solved])
+
+    @cached_property
+    def _lagged_spread_slopes(self) -> Array:
+        assert self.terms.w_v is not None
+        return self.terms.w_v.lag(self._spread_slopes)
+
+    @cached_property
+    def dg(self) -> Jacobian:
+        """∂g = B·∂(Sh),   and ∂g/∂γ = −W_v·Sh."""
+        terms = self.terms
+        if not terms.inefficient:
+            return Jacobian(np.empty((len(self.g), 0)), terms.in_g)
+        if terms.w_v is None:
+            return Jacobian(self._spread_slopes, terms.in_g)
+        lagged = self._lagged_spread_slopes
+        return Jacobian(
+            np.column_stack([self._spread_slopes - self.gamma * lagged, -lagged[:, 0]]), terms.in_g
+        )
+
+    def curvature(self, by_e: Array, by_g: Array) -> Array:
+        """Σ_i (by_e_i·∂²e_i + by_g_i·∂²g_i), over all the parameters of a point."""
+        terms, at = self.terms, self.terms.problem.at
+        size = len(at.vector())
+        half = np.zeros((size, size))  # each pair of parameters once, and half of the diagonal
+        # ∂²e/∂log σ_v ∂θ = −∂e/∂θ
+        half[at.log_sigma_v, terms.in_e] = -by_e @ self.de.columns
+        half[at.log_sigma_v, at.log_sigma_v] /= 2
+        if terms.w_v:
+            # ∂²e/∂γ ∂(ρ, β) = W_v(W_y y, X)/σ_v
+            half[at.gamma, terms.in_mean] = by_e @ terms.lagged_columns / self.sigma_v
+        if terms.inefficient:
+            self._add_curvature_of_g(half, by_g)
+        return half + half.T
+
+    def _add_curvature_of_g(self, half: Array, by_g: Array) -> None:
+        """One transposed solve serves every pair: by_g'·B·S·x = adjoint'·x."""
+        terms, problem, at = self.terms, self.terms.problem, self.terms.problem.at
+        in_spread = terms.in_g[: self._spread_slopes.shape[1]]
+        adjoint = by_g
+        if terms.w_v:
+            # ∂²g/∂γ ∂θ = −W_v·∂(Sh)/∂θ
+            half[at.gamma, in_spread] = -by_g @ self._lagged_spread_slopes
+            adjoint = by_g - self.gamma * terms.w_v.lag_transposed(by_g)
+        if terms.w_u:
+            # ∂²(Sh)/∂τ ∂θ = S·W_u·∂(Sh)/∂θ, and twice that for θ = τ
+            adjoint = self._solver.solve_transposed(adjoint)
+            half[at.tau, in_spread] = terms.w_u.lag_transposed(adjoint) @ self._spread_slopes
+        # ∂²(Sh)/∂φ_j ∂φ_k = S(h∘z_j∘z_k), with a column of ones for log_ratio
+        z = problem.ones_and_z
+        half[np.ix_(terms.in_scaling, terms.in_scaling)] = (z.T * (self._source * adjoint)) @ z / 2
