@@ -129,6 +129,6 @@ def _named(weights: Any) -> tuple[dict[str, Weights], Any]:
         return named, None
     if isinstance(weights, Mapping):
         return named, {term: name_of(matrix) for term, matrix in weights.items()}
-    return named, [name_of(matrix) for matrix in weights] if isinstance(weights, list | tuple) else name_of(
-        weights
-    )
+    if isinstance(weights, list | tuple):
+        return named, [name_of(matrix) for matrix in weights]
+    return named, name_of(weights)

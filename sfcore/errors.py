@@ -6,9 +6,21 @@ from dataclasses import dataclass
 
 # Notices that record a routine choice. The others bear on whether the numbers can be trusted.
 ROUTINE_CODES = frozenset(
-    {"reading", "reshaped", "loose-matches", "dissolved", "assumed-crs", "main-parts", "lags-left-out",
-     "parameter-range", "shared-draw", "unbalanced", "repaired-shapes", "tied-distances"}
-)  # fmt: skip
+    {
+        "reading",
+        "reshaped",
+        "loose-matches",
+        "dissolved",
+        "assumed-crs",
+        "main-parts",
+        "lags-left-out",
+        "parameter-range",
+        "shared-draw",
+        "unbalanced",
+        "repaired-shapes",
+        "tied-distances",
+    }
+)
 
 
 class InputError(Exception):

@@ -161,7 +161,8 @@ class Form:
 
         def received() -> None:
             files = st.session_state[key]
-            files = files if isinstance(files, list) else [files] if files else []
+            if files and not isinstance(files, list):
+                files = [files]
             try:
                 if files:
                     take({file.name: file.getvalue() for file in files})

@@ -67,24 +67,23 @@ def _formats(name: str, writers: Writers) -> None:
         download(_FORMAT_NAMES.get(ending, ending.upper()), write, f"{name}.{ending}", width="stretch")
 
 
+def _digits(column: pd.Series) -> str:
+    if (column.dropna() % 1 == 0).all():
+        return "%.0f"
+    if column.name != "p_value" and column.abs().max() < 0.01:
+        return "%.6f"
+    return "%.2f" if column.name in ("z", "aic", "bic", "lr", "loglik", "ess") else "%.4f"
+
+
 def table(frame: pd.DataFrame, name: str, headings: bool = True, height: int = 390, **more: Any) -> Any:
     """`headings` is False where the columns are the user's own."""
     config: dict[str, Any] = {}
     for column in frame if headings else ():
         label = _HEADINGS.get(column, column.replace("_", " ").capitalize())
-        sizes = frame[column].abs() if frame[column].dtype == float else None
-        small = sizes is not None and column != "p_value" and 0 < sizes.max() < 0.01
-        whole = sizes is not None and (frame[column].dropna() % 1 == 0).all()
-        digits = (
-            "%.0f"
-            if whole
-            else "%.6f"
-            if small
-            else "%.2f"
-            if column in ("z", "aic", "bic", "lr", "loglik", "ess")
-            else "%.4f"
-        )
-        config[column] = label if sizes is None else st.column_config.NumberColumn(label, format=digits)
+        if frame[column].dtype == float:
+            config[column] = st.column_config.NumberColumn(label, format=_digits(frame[column]))
+        else:
+            config[column] = label
     needed = 38 + 33 * len(frame)
     event = st.dataframe(
         frame[:_SHOWN_ROWS],
@@ -165,7 +164,15 @@ def map_style(workspace: Workspace, scope: str, diverging: bool, common: bool = 
     custom = numbers_in(breaks)
     scheme = "quantile" if scheme == "custom" and not custom else scheme
     return MapStyle(
-        scheme, count, palette, custom, pooled or common, title or "", base_map, equal_area, width or 18.0
+        scheme=scheme,
+        count=count,
+        palette=palette,
+        custom=custom,
+        common=pooled or common,
+        title=title or "",
+        base_map=base_map,
+        equal_area=equal_area,
+        width_cm=width or 18.0,
     )
 
 

@@ -53,7 +53,7 @@ def start_fit(workspace: Workspace, then_go_to: str = "Results") -> None:
 
 
 def fit_label(workspace: Workspace, name: str) -> str:
-    return name + " (out of date)" * bool(workspace.why_out_of_date(workspace.project.fits[name]))
+    return f"{name} (out of date)" if workspace.why_out_of_date(workspace.project.fits[name]) else name
 
 
 def fits_like_current(workspace: Workspace) -> list[str]:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from sfcore.errors import InputError, Notice
+from sfcore.errors import InputError, Notice, count
 from sfcore.export.text import markdown
 
 
@@ -73,5 +73,5 @@ def notices(items: Iterable[Notice], folded: bool = False) -> None:
         st.warning(_with_controls(serious[0].text) if len(serious) == 1 else _bullets(serious))
     rest = sorted((notice for notice in distinct if notice not in serious), key=lambda notice: notice.routine)
     if rest:
-        label = f"{len(rest)} {'more ' * bool(serious)}note{'s' * (len(rest) > 1)}"
+        label = count(len(rest), "more note" if serious else "note")
         st.expander(label, type="compact").markdown(_bullets(rest))

@@ -88,8 +88,8 @@ def _clusters(workspace: Workspace, saved: SavedFit) -> None:
             outputs.map_export(workspace, thematic, "cluster-map")
         outputs.web_map(thematic, height=470)
     st.caption(
-        "Local Moran's I at the 5% level, two-sided, with no correction for many tests: expect one unit in "
-        "20 by chance."
+        "Local Moran's I at the 5% level, two-sided, with no correction for many tests: "
+        "expect one unit in 20 by chance."
     )
     outputs.table(clusters.sort_values("p_value"), "local-clusters")
 

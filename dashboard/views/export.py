@@ -8,10 +8,11 @@ from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.export import layers
-from sfcore.export.journal import TABLE_FORMATS, journal_table
+from sfcore.export.journal import journal_table
 from sfcore.export.report import report_files, report_html
 from sfcore.export.results import result_files
 from sfcore.export.spreadsheets import xlsx_bytes
+from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.files import make_zip
 from sfcore.study.bundle import study_bundle

@@ -127,10 +127,9 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
         if len(low)
         else "No interval covers clearly less than 95%."
     )
-    text.say(
-        f"{'; '.join(sentences)}{'. ' * bool(sentences)}{coverage} {summary['failures'].iloc[0]} of "
-        f"{summary['replications'].iloc[0]} fits failed."
-    )
+    recovered = f"{'; '.join(sentences)}. " if sentences else ""
+    failures = f"{summary['failures'].iloc[0]} of {summary['replications'].iloc[0]} fits failed."
+    text.say(f"{recovered}{coverage} {failures}")
     text.notices(kept.notices)
     outputs.table(summary.drop(columns=["replications", "failures"]), "simulation", height=560)
     if len(spatial):

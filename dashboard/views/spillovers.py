@@ -102,8 +102,8 @@ def _caveat(fit: FitResult, measure: str) -> None:
     notes = []
     if (rhos["estimate"] < 0).all():
         notes.append(
-            "ρ is negative, so spillovers are too: a center here is a unit that takes less from others "
-            "than they take from it."
+            "ρ is negative, so spillovers are too: "
+            "a center here is a unit that takes less from others than they take from it."
         )
     if not ((rhos["ci_low"] > 0) | (rhos["ci_high"] < 0)).any():
         notes.append("ρ is not clearly different from 0, so these spillovers may not be either.")
@@ -139,8 +139,8 @@ def _densities(workspace: Workspace, fit: FitResult) -> None:
     )
     outputs.chart(study_charts.spillover_densities(fit, period), "spillover-densities")
     st.caption(
-        "Direct efficiency is a unit's own, with feedback; indirect is what spills in. Their total may "
-        "exceed 1."
+        "Direct efficiency is a unit's own, with feedback; indirect is what spills in. "
+        "Their total may exceed 1."
     )
 
 

@@ -49,9 +49,9 @@ _SAMPLES = {
 def show(workspace: Workspace) -> None:
     st.title("Frontier Atlas", anchor=False)
     st.markdown(
-        "Spatial stochastic frontier analysis: how efficient each region or firm is, how much of that "
-        "comes from "
-        "its neighbours, and which ones are the centers that others gain from."
+        "Spatial stochastic frontier analysis: how efficient each region or firm is, "
+        "how much of that comes from its neighbours, "
+        "and which ones are the centers that others gain from."
     )
     own, saved = st.columns(2, border=True)
     with own:

@@ -22,8 +22,8 @@ class Checkpoint:
             self._database = sqlite3.connect(path or ":memory:", isolation_level=None)
             self._database.execute("PRAGMA synchronous = OFF")
             self._database.execute(
-                "CREATE TABLE IF NOT EXISTS outcomes (experiment, number, arrays, PRIMARY KEY (experiment, "
-                "number))"
+                "CREATE TABLE IF NOT EXISTS outcomes "
+                "(experiment, number, arrays, PRIMARY KEY (experiment, number))"
             )
             for number, blob in self._database.execute(
                 "SELECT number, arrays FROM outcomes WHERE experiment = ?", (experiment,)

@@ -120,9 +120,7 @@ def spatial_parameters(fit: FitResult) -> list[Parameter]:
 def profile_likelihood(
     design: Design, fit: FitResult, parameter: Parameter, progress: Progress, points: int = 17
 ) -> pd.DataFrame:
-    """The log-likelihood maximised over everything else, across the parameter's range and closely
-    around its estimate.
-    """
+    """The likelihood maximised over all else, across the range and closely around its estimate."""
     family = fit.model.description
     value = parameter_values(fit.coefficients)[parameter]
     error = parameter_values(fit.coefficients, "std_error")[parameter]

@@ -16,7 +16,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter, parameter_names
 from sfcore.errors import InputError, listing
 from sfcore.models.settings import ModelSettings, resolve
-from sfcore.models.terms import networks, regressors_of, used_weights
+from sfcore.models.terms import named_weights, networks, regressors_of, used_weights
 from sfcore.models.truth import Truth, within_bounds
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.networks import Networks
@@ -130,15 +130,7 @@ def on_lattice(
         output="y", inputs=["x"], determinants=["z"] if "determinants" in model.description.options else []
     )
     rng = np.random.default_rng([settings.seed, 1])
-    names = [
-        frontier.output,
-        *frontier.inputs,
-        *frontier.prices,
-        *frontier.other_outputs,
-        *frontier.controls,
-        *frontier.determinants,
-    ]
-    columns = {name: rng.standard_normal(size * periods) for name in names}
+    columns = {name: rng.standard_normal(size * periods) for name in frontier.expressions}
     frame = pd.DataFrame(
         {
             "#unit": np.repeat(np.arange(1, size + 1), periods),
@@ -146,13 +138,7 @@ def on_lattice(
             **columns,
         }
     )
-    named = (
-        model.weights.values()
-        if isinstance(model.weights, dict)
-        else [model.weights]
-        if isinstance(model.weights, str)
-        else model.weights
-    )
+    named = named_weights(model)
     grid = lattice_weights(*settings.lattice, settings.contiguity)
     weights = {
         name: replace(

@@ -89,8 +89,8 @@ def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
         p_value = chi_square_p(ratio, df)
         outcome = "rejected" if p_value < 0.05 else "not rejected"
         text = (
-            f"{small_name} is {outcome} against {large_name} at the 5% level: LR {ratio:.2f} on {df} df, p "
-            f"= {p_value:.3g}."
+            f"{small_name} is {outcome} against {large_name} at the 5% level: "
+            f"LR {ratio:.2f} on {df} df, p = {p_value:.3g}."
         )
         verdicts = [Verdict("Likelihood ratio", True, text, ratio, p_value)]
     for criterion in ("aic", "bic"):
@@ -103,9 +103,7 @@ def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
 
 
 def efficiency_by_unit(fits: Mapping[str, FitResult], period: str | None = None) -> pd.DataFrame:
-    """A column for each fit: efficiency in one period, or its mean over the observations that all
-    fits share.
-    """
+    """A column for each fit: efficiency in one period, or its mean over the rows that all fits share."""
     columns = {name: fit.efficiency.set_index(["unit", "period"])["te"] for name, fit in fits.items()}
     shared = pd.concat(columns, axis=1, join="inner")
     if period is not None:

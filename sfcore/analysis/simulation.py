@@ -93,9 +93,8 @@ def _outcomes(
             progress(done / replications, f"Replication {done:,} of {replications:,}")
         outcomes = [store.outcomes[number] for number in range(replications)]
     if sum(map(bool, outcomes)) < 2:
-        estimate(
-            experiment.draw(np.random.default_rng(seed))[0], experiment.model
-        )  # raises the cause, if there is one
+        # A refit raises the cause, if there is one.
+        estimate(experiment.draw(np.random.default_rng(seed))[0], experiment.model)
         raise InputError("Almost no replication converged. Use more units or periods, or a simpler model.")
     return outcomes
 
@@ -110,8 +109,8 @@ def _notices(outcomes: list[Outcome]) -> list[Notice]:
         notices.append(
             Notice(
                 "not-converged",
-                f"{count(failures, 'replication')} of {len(outcomes):,} failed and are left out of the "
-                "figures.",
+                f"{count(failures, 'replication')} of {len(outcomes):,} failed "
+                "and are left out of the figures.",
             )
         )
     if bounded:
@@ -134,7 +133,15 @@ def simulate(
     checkpoint: Path | None = None,
     progress: Progress = silent,
 ) -> Simulation:
-    outcomes = _outcomes(experiment, replications, seed, False, workers, checkpoint, progress)
+    outcomes = _outcomes(
+        experiment,
+        replications,
+        seed,
+        spillovers=False,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
     numbers = [number for number, each in enumerate(outcomes) if each]
     names, true = list(experiment.values), pd.Series(experiment.values)
     estimates, low, high = (
@@ -174,7 +181,15 @@ def bootstrap(
     carry both the uncertainty of the parameters and that of each unit's inefficiency.
     """
     experiment, spillovers = Experiment.from_fit(design, fit), bool(networks(fit.model, "y"))
-    outcomes = _outcomes(experiment, replications, seed, spillovers, workers, checkpoint, progress)
+    outcomes = _outcomes(
+        experiment,
+        replications,
+        seed,
+        spillovers=spillovers,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
     kept = [each for each in outcomes if each]
     estimates = pd.DataFrame([each["table"][0] for each in kept])
     intervals = pd.DataFrame(list(experiment.truth)).assign(

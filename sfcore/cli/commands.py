@@ -7,11 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from sfcore.analysis.reproduce import reproduce
+from sfcore.analysis.simulation import bootstrap, simulate
 from sfcore.errors import InputError, Notice, quote
+from sfcore.export.journal import journal_table
 from sfcore.export.results import OPTIONAL_FILES, result_files
 from sfcore.export.spreadsheets import csv_bytes
+from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.models.terms import used_weights
 from sfcore.numerics.parallel import Workers
+from sfcore.study.refits import across_weights, experiment_of, sweep
 from sfcore.study.samples import sample_folder
 from sfcore.study.study import Study, load_study
 
@@ -65,21 +70,19 @@ def _weights(study: Study, arguments: Namespace) -> Output:
 def _fit(study: Study, arguments: Namespace) -> Output:
     fit = study.fit(_progress)
     if arguments.bootstrap:
-        from sfcore.analysis.simulation import bootstrap
-
         seed = study.settings.simulation.seed
         fit = bootstrap(
             study.design(),
             fit,
             arguments.bootstrap,
             seed,
-            _workers(arguments),
-            _checkpoint(arguments),
-            _progress,
+            workers=_workers(arguments),
+            checkpoint=_checkpoint(arguments),
+            progress=_progress,
         )
     files = result_files(fit)
     if arguments.report:
-        from sfcore.export.report import report_files
+        from sfcore.export.report import report_files  # slow to load
 
         files |= report_files(study, fit)
     if (arguments.out / "result.json").exists():  # files of an earlier fit must not pass for this one's
@@ -100,8 +103,6 @@ def _compare(study: Study, arguments: Namespace) -> Output:
 
 
 def _refits(study: Study, arguments: Namespace) -> Output:
-    from sfcore.study.refits import across_weights, sweep
-
     if arguments.command == "sweep":
         refits = sweep(
             study, arguments.weights, arguments.setting, arguments.values, _workers(arguments), _progress
@@ -117,7 +118,7 @@ def _refits(study: Study, arguments: Namespace) -> Output:
 
 
 def _diagnose(study: Study, arguments: Namespace) -> Output:
-    from sfcore.analysis import diagnostics
+    from sfcore.analysis import diagnostics  # slow to load
 
     design, fit = study.design(), study.fit(_progress)
     skew = diagnostics.least_squares_skew(design)
@@ -139,9 +140,6 @@ def _diagnose(study: Study, arguments: Namespace) -> Output:
 
 
 def _simulate(study: Study, arguments: Namespace) -> Output:
-    from sfcore.analysis.simulation import simulate
-    from sfcore.study.refits import experiment_of
-
     settings = study.settings.simulation
     seed = settings.seed if arguments.seed is None else arguments.seed
     settings = settings.replace(seed=seed, replications=arguments.replications or settings.replications)
@@ -155,25 +153,21 @@ def _simulate(study: Study, arguments: Namespace) -> Output:
 
 
 def _reproduce(arguments: Namespace) -> Output:
-    from sfcore.analysis.reproduce import reproduce
-
     replications, seed = arguments.replications or 1000, arguments.seed or 0
     table = reproduce(
         arguments.paper,
         arguments.contiguity,
         replications,
         seed,
-        _workers(arguments),
-        _checkpoint(arguments),
-        _progress,
+        workers=_workers(arguments),
+        checkpoint=_checkpoint(arguments),
+        progress=_progress,
     )
     _show(table)
     return {f"{arguments.paper}.csv": csv_bytes(table)}
 
 
 def _table(arguments: Namespace) -> Output:
-    from sfcore.export.journal import TABLE_FORMATS, journal_table
-
     fits = {
         f"({number}) {path.stem}": load_study(path).fit(_progress)
         for number, path in enumerate(arguments.studies, 1)

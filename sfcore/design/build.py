@@ -21,30 +21,13 @@ from sfcore.weights.matrix import Weights
 def build_design(
     panel: Panel, frontier: FrontierSettings, weights: Mapping[str, Weights], balance: bool = False
 ) -> Design:
-    for name, matrix in weights.items():
-        if matrix.dropped:
-            gone = match_ids(panel.units, matrix.dropped).pairs
-            panel = panel.keep_units(
-                [unit for unit in panel.units if unit not in gone], f"that are islands in {quote(name)}"
-            )
-    listed = [
-        frontier.output,
-        *frontier.inputs,
-        *frontier.prices,
-        *frontier.other_outputs,
-        *frontier.controls,
-    ]
-    listed += [TREND] * frontier.trend + ["const"]
-    if repeated := sorted({name for name in listed if listed.count(name) > 1}):
-        raise InputError(f"The frontier has {listing(repeated)} twice, which is collinear. Keep it once.")
-    expressions = [*listed[: -1 - frontier.trend], *frontier.determinants]
-    values = {expression: panel.evaluate(expression) for expression in expressions}
+    panel = _without_dropped_islands(panel, weights)
+    _refuse_repeats(frontier)
+    values = {expression: panel.evaluate(expression) for expression in frontier.expressions}
     categories = {column: panel.categories(column) for column in frontier.categorical}
     notices = list(panel.notices)
-    missing = {
-        **{name: np.isnan(v) for name, v in values.items()},
-        **{name: v == "" for name, v in categories.items()},
-    }
+    missing = {name: np.isnan(column) for name, column in values.items()}
+    missing |= {name: cells == "" for name, cells in categories.items()}
     rows = _complete_rows(panel, missing, notices)
     period = pd.Index(panel.periods).get_indexer(panel.period_of_row)
     if balance:
@@ -53,47 +36,56 @@ def build_design(
     period = period[rows]
     periods = panel.periods[period.min() : period.max() + 1]
     period -= period.min()
+
     values = {name: column[rows] for name, column in values.items()}
     y, variables = _normalised(frontier, values, period)
-    terms, columns = _frontier_terms(frontier, variables)
-    terms += [Term(name) for name in frontier.controls]
-    columns += [values[name] for name in frontier.controls]
+    columns = _frontier_terms(frontier, variables)
+    columns += [(Term(name), values[name]) for name in frontier.controls]
     levels = {column: (cells[rows], sort_ids(cells[rows])) for column, cells in categories.items()}
     if frontier.period_dummies:
-        levels["period"] = (
-            np.array(periods, dtype=object)[period],
-            [periods[each] for each in np.unique(period)],
-        )
+        labels = np.array(periods, dtype=object)
+        levels["period"] = labels[period], list(labels[np.unique(period)])
     for column, (cells, ordered) in levels.items():
-        limits.check(
-            len(terms) + len(ordered),
-            limits.TERMS,
-            "Terms in the frontier",
-            f"Use fewer levels of {quote(column)}.",
-        )
-        terms += [Term(f"{column}={level}", dummy=True) for level in ordered[1:]]
-        columns += [(cells == level).astype(float) for level in ordered[1:]]
-    limits.check(len(terms) * len(y), limits.CELLS, "Cells in the frontier's terms", "Use fewer terms.")
+        remedy = f"Use fewer levels of {quote(column)}."
+        limits.check(len(columns) + len(ordered), limits.TERMS, "Terms in the frontier", remedy)
+        columns += [(Term(f"{column}={level}", dummy=True), cells == level) for level in ordered[1:]]
+    limits.check(len(columns) * len(y), limits.CELLS, "Cells in the frontier's terms", "Use fewer terms.")
+
     aligned = {name: matrix.aligned(list(units)) for name, matrix in weights.items()}
     for matrix in aligned.values():
         matrix.require_links()
         notices += [*matrix.notices, *matrix.island_notices()]
-    z = np.column_stack([values[name] for name in frontier.determinants] or [np.empty((len(y), 0))])
-    x = np.column_stack([np.ones(len(y)), *columns])
     return Design(
-        frontier,
-        list(units),
-        periods,
-        unit,
-        period,
-        y,
-        variables,
-        [Term("const"), *terms],
-        x,
-        z,
-        aligned,
-        notices,
+        frontier=frontier,
+        units=list(units),
+        periods=periods,
+        unit=unit,
+        period=period,
+        y=y,
+        variables=variables,
+        terms=[Term("const"), *(term for term, _ in columns)],
+        x=np.column_stack([np.ones(len(y)), *(column for _, column in columns)]),
+        z=np.column_stack([np.empty((len(y), 0)), *(values[name] for name in frontier.determinants)]),
+        weights=aligned,
+        notices=notices,
     )
+
+
+def _without_dropped_islands(panel: Panel, weights: Mapping[str, Weights]) -> Panel:
+    for name, matrix in weights.items():
+        if matrix.dropped:
+            gone = match_ids(panel.units, matrix.dropped).pairs
+            kept = [unit for unit in panel.units if unit not in gone]
+            panel = panel.keep_units(kept, f"that are islands in {quote(name)}")
+    return panel
+
+
+def _refuse_repeats(frontier: FrontierSettings) -> None:
+    listed = [*frontier.of_the_frontier, "const"]
+    if frontier.trend:
+        listed.append(TREND)
+    if repeated := sorted({name for name in listed if listed.count(name) > 1}):
+        raise InputError(f"The frontier has {listing(repeated)} twice, which is collinear. Keep it once.")
 
 
 def _complete_rows(panel: Panel, missing: dict[str, Array], notices: list[Notice]) -> Array:
@@ -108,8 +100,7 @@ def _complete_rows(panel: Panel, missing: dict[str, Array], notices: list[Notice
             )
         message = (
             f"{int(incomplete.sum()):,} of {len(incomplete):,} rows were dropped for missing values "
-            f"({causes}), "
-            f"first {panel.describe_row(int(incomplete.argmax()))}."
+            f"({causes}), first {panel.describe_row(int(incomplete.argmax()))}."
         )
         if gone := sort_ids(set(panel.units) - set(panel.unit_of_row[~incomplete])):
             message += f" No row is left for {listing(gone)}."
@@ -150,21 +141,18 @@ def _normalised(
     return y, variables
 
 
-def _frontier_terms(
-    frontier: FrontierSettings, variables: dict[str, Array]
-) -> tuple[list[Term], list[Array]]:
+def _frontier_terms(frontier: FrontierSettings, variables: dict[str, Array]) -> list[tuple[Term, Array]]:
     def lagged(*factors: str) -> bool:
         return not (frontier.trend and set(factors) == {TREND})
 
     def grouped(name: str) -> str:
         return name if re.fullmatch(r"\w+(\([^()]*\))?|`[^`]*`", name) else f"({name})"
 
-    terms = [Term(name, (name,), lagged(name)) for name in variables]
-    columns = list(variables.values())
+    columns = [(Term(name, (name,), lagged(name)), column) for name, column in variables.items()]
     if frontier.form == "translog":
         limits.check(len(variables) ** 2 / 2, limits.TERMS, "Terms in the translog", "Use fewer inputs.")
         for one, other in combinations_with_replacement(variables, 2):
             name = f"0.5*{grouped(one)}^2" if one == other else f"{grouped(one)}*{grouped(other)}"
-            terms.append(Term(name, (one, other), lagged(one, other)))
-            columns.append(variables[one] * variables[other] * (0.5 if one == other else 1.0))
-    return terms, columns
+            product = variables[one] * variables[other] * (0.5 if one == other else 1.0)
+            columns.append((Term(name, (one, other), lagged(one, other)), product))
+    return columns

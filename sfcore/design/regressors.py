@@ -47,11 +47,12 @@ def regressors(
             *names[~differs(own, lagged[name])],
         ]
         message = (
-            f"There is no lag of {listing(left_out)}: such a lag only repeats the term, times the row sums "
-            "of the weights."
+            f"There is no lag of {listing(left_out)}: "
+            "such a lag only repeats the term, times the row sums of the weights."
         )
         notices.append(Notice("lags-left-out", message))
-    for name, columns in [("", own)] * means + [(name, lagged[name]) for name in lagged_means]:
+    averaged = {"": own} if means else {}
+    for name, columns in (averaged | {name: lagged[name] for name in lagged_means}).items():
         averages = design.unit_means(columns)[design.unit]
         common = ~differs(averages, averages[:1]) | (
             np.abs(averages).max(axis=0) < COLLINEAR * np.abs(columns).max(axis=0)
@@ -62,8 +63,8 @@ def regressors(
         add("mean_lag" if name else "mean", name, averages, kept)
         if not kept.all():
             message = (
-                f"There is no unit mean of {listing(names[~kept])}, which does not vary both over time and "
-                "over units."
+                f"There is no unit mean of {listing(names[~kept])}, "
+                "which does not vary both over time and over units."
             )
             notices.append(Notice("lags-left-out", message))
     return Regressors(parameters, np.hstack(blocks), notices)

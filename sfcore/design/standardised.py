@@ -33,8 +33,8 @@ def orthonormalise(matrix: Array, labels: Sequence[str]) -> tuple[Array, Array]:
         others = [labels[index] for index in np.flatnonzero(loadings > 1e-4).tolist()]
         if others in ([], ["const"]):
             raise InputError(
-                f"{quote(labels[last])} is the same in every row, so it is collinear with the constant. "
-                "Remove it."
+                f"{quote(labels[last])} is the same in every row, "
+                "so it is collinear with the constant. Remove it."
             )
         raise InputError(f"{quote(labels[last])} is collinear with {listing(others)}. Remove one of them.")
     signs = np.sign(np.diag(r))

@@ -93,16 +93,14 @@ def _data_summary(study: Study, fit: FitResult) -> pd.DataFrame:
     frontier, panel = fit.frontier, study.panel
     used = panel.frame.index.isin(pd.MultiIndex.from_frame(fit.efficiency[["unit", "period"]]))
     panel = panel.select(used)
-    names = [
-        frontier.output,
-        *frontier.inputs,
-        *frontier.prices,
-        *frontier.other_outputs,
-        *frontier.controls,
-        *frontier.determinants,
-    ]
-    values = pd.DataFrame({name: panel.evaluate(name) for name in names})
+    values = pd.DataFrame({name: panel.evaluate(name) for name in frontier.expressions})
     return values.agg(["mean", "std", "min", "median", "max"]).T.reset_index(names="variable")
+
+
+def _cell(value: Any) -> Any:
+    if pd.isna(value):
+        return ""
+    return f"{value:.4g}" if isinstance(value, float) else value
 
 
 def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | Chart] | None = None) -> bytes:
@@ -121,9 +119,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         for each in (figures or standard_figures(study, fit)).values()
     ]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["cell"] = lambda value: (
-        "" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else value
-    )
+    environment.filters["cell"] = _cell
     template = environment.from_string(
         (resources.files("sfcore.export") / "report.html.jinja").read_text(encoding="utf-8")
     )

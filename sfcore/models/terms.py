@@ -25,6 +25,13 @@ def networks(model: ModelOptions, letter: str) -> list[str]:
     return [name for name in names if name]
 
 
+def named_weights(model: ModelOptions) -> list[str]:
+    """Every matrix in `weights`, used or not."""
+    if isinstance(model.weights, dict):
+        return list(model.weights.values())
+    return [model.weights] if isinstance(model.weights, str) else list(model.weights or ())
+
+
 def used_weights(model: ModelOptions) -> list[str]:
     return list(dict.fromkeys(name for letter in "yxuv" for name in networks(model, letter)))
 

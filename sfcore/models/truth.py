@@ -38,8 +38,8 @@ def scaling_function(design: Design, truth: Truth) -> Array:
 def within_bounds(term: str, value: float, bounds: tuple[float, float]) -> float:
     if not bounds[0] < value < bounds[1]:
         raise InputError(
-            f"{quote(term)} is {value:g}, but these weights allow only ({bounds[0]:.4g}, {bounds[1]:.4g}). "
-            "Change it."
+            f"{quote(term)} is {value:g}, "
+            f"but these weights allow only ({bounds[0]:.4g}, {bounds[1]:.4g}). Change it."
         )
     return value
 

@@ -1,5 +1,7 @@
 """What a fit found, in sentences."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,44 +11,39 @@ from sfcore.results.technology import RETURNS_TO_SCALE
 
 
 def read_coefficients(fit: FitResult) -> str:
-    lagged = "cost" if fit.frontier.sign < 0 else "output"
-    topics = {
-        "rho": f"Neighbours' {'inefficiency' if fit.model.description.spreads_inefficiency else lagged} (ρ",
-        "tau": "Neighbours' inefficiency (τ",
-        "gamma": "Neighbours' shocks (γ",
-    }
-    sentences = []
     spatial = fit.coefficients[fit.coefficients["block"] == "spatial"].dropna(subset="estimate")
-    for row in spatial.itertuples():
-        verdict = (
-            "a positive link" if row.ci_low > 0 else "a negative link" if row.ci_high < 0 else "no clear link"
-        )
-        if fit.bayesian and fit.model.rho_range == "positive":
-            verdict = (
-                f"95% between {row.ci_low:.2f} and {row.ci_high:.2f}, under a prior that rules out negative "
-                "values"
-            )
-        where = f" under {row.weights}" if spatial["term"].duplicated().any() else ""
-        sentences.append(
-            f"{topics[row.term]} = {row.estimate:.3f}{where}): "
-            f"{verdict if np.isfinite(row.ci_low) else 'no standard error'}."
-        )
+    several = spatial["term"].duplicated().any()
+    sentences = [_read_link(fit, row, several) for row in spatial.itertuples()]
     determinants = fit.coefficients[fit.coefficients["block"] == "inefficiency"]
-    for rows, way in (
-        (determinants[determinants["ci_low"] > 0], "rises"),
-        (determinants[determinants["ci_high"] < 0], "falls"),
-    ):
-        if len(rows):
-            sentences.append(f"Inefficiency {way} with {', '.join(rows['term'])}.")
-    scale = fit.elasticities[fit.elasticities["variable"] == RETURNS_TO_SCALE]
-    sentences += [
-        (
-            f"Returns to scale on a unit's own frontier are {row.estimate:.3f} (standard error "
-            f"{row.std_error:.3f})."
+    for clear, way in ((determinants["ci_low"] > 0, "rises"), (determinants["ci_high"] < 0, "falls")):
+        if clear.any():
+            sentences.append(f"Inefficiency {way} with {', '.join(determinants['term'][clear])}.")
+    for row in fit.elasticities[fit.elasticities["variable"] == RETURNS_TO_SCALE].itertuples():
+        sentences.append(
+            f"Returns to scale on a unit's own frontier are {row.estimate:.3f} "
+            f"(standard error {row.std_error:.3f})."
         )
-        for row in scale.itertuples()
-    ]
     return " ".join(sentences)
+
+
+def _read_link(fit: FitResult, row: Any, several: bool) -> str:
+    lagged = "cost" if fit.frontier.sign < 0 else "output"
+    if fit.model.description.spreads_inefficiency:
+        lagged = "inefficiency"
+    what, symbol = {"rho": (lagged, "ρ"), "tau": ("inefficiency", "τ"), "gamma": ("shocks", "γ")}[row.term]
+    where = f" under {row.weights}" if several else ""
+    verdict = _verdict(fit, row.ci_low, row.ci_high)
+    return f"Neighbours' {what} ({symbol} = {row.estimate:.3f}{where}): {verdict}."
+
+
+def _verdict(fit: FitResult, low: float, high: float) -> str:
+    if not np.isfinite(low):
+        return "no standard error"
+    if fit.bayesian and fit.model.rho_range == "positive":
+        return f"95% between {low:.2f} and {high:.2f}, under a prior that rules out negative values"
+    if low > 0:
+        return "a positive link"
+    return "a negative link" if high < 0 else "no clear link"
 
 
 def read_effects(effects: pd.DataFrame, output: str) -> str:
@@ -55,9 +52,8 @@ def read_effects(effects: pd.DataFrame, output: str) -> str:
     table = effects.pivot(index="term", columns="effect", values="estimate").loc[effects["term"].iloc[0]]
     return (
         f"A rise of 1 in a unit's own {table.name} changes its {output} by {table['direct']:.3f} (direct). "
-        "The same rise in every "
-        f"other unit changes it by {table['indirect']:.3f} (indirect). For terms in logs, these are "
-        "elasticities."
+        f"The same rise in every other unit changes it by {table['indirect']:.3f} (indirect). "
+        "For terms in logs, these are elasticities."
     )
 
 
@@ -75,7 +71,7 @@ def read_ranking(table: pd.DataFrame, measure: str, when: str) -> str:
         )
     meaning = " A value of 1 is on the frontier." if measure.startswith(("te", "nie", "nve")) else ""
     return (
-        f"{about.label} averages {values.mean():.3f} ({when}), from {values.iloc[-1]:.3f} for "
-        f"{names.iloc[-1]} "
+        f"{about.label} averages {values.mean():.3f} ({when}), "
+        f"from {values.iloc[-1]:.3f} for {names.iloc[-1]} "
         f"to {values.iloc[0]:.3f} for {names.iloc[0]}.{meaning}"
     )

@@ -138,13 +138,13 @@ def maximise_quasi_newton(
     """
 
     def differenced(point: Array, gradient: Array | None) -> Array:
-        steps = np.diag(np.where(point + 1e-4 < upper, 1e-4, -1e-4))
-        central = gradient is None and bool(((point - 1e-4 > lower) & (point + 1e-4 < upper)).all())
-        base = None if central else objective(point)[1] if gradient is None else gradient
-        rows = np.array(
-            [objective(point + step)[1] - (objective(point - step)[1] if central else base) for step in steps]
-        )
-        rows /= np.diag(steps)[:, None] * (1 + central)
+        steps = np.where(point + 1e-4 < upper, 1e-4, -1e-4)
+        ahead = np.array([objective(point + step)[1] for step in np.diag(steps)])
+        if gradient is None and ((point - 1e-4 > lower) & (point + 1e-4 < upper)).all():
+            behind = np.array([objective(point - step)[1] for step in np.diag(steps)])
+            rows = (ahead - behind) / (2 * steps[:, None])
+        else:
+            rows = (ahead - (objective(point)[1] if gradient is None else gradient)) / steps[:, None]
         return (rows + rows.T) / 2
 
     last: tuple[Array, Array, Array] | None = None

@@ -1,6 +1,4 @@
-"""Threads: one for linear algebra, which gives the same digits on any machine, and several for
-whole tasks.
-"""
+"""Threads: one for linear algebra, which gives the same digits anywhere, and several for whole tasks."""
 
 import os
 from collections.abc import Callable, Sequence

@@ -5,18 +5,18 @@ import time
 import numpy as np
 import pandas as pd
 
-from sfcore.design.design import Design, uneven_period_notices
-from sfcore.errors import Notice, count, listing, quote
+from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import used_weights
 from sfcore.numerics.threads import one_thread
 from sfcore.results.coefficients import coefficient_table
 from sfcore.results.growth import decompose
+from sfcore.results.notices import far_from_frontier, of_the_panel
 from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
 from sfcore.results.technology import elasticities
-from sfcore.types import Progress, silent, stage
+from sfcore.types import Array, Progress, silent, stage
 
 CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
 
@@ -38,28 +38,15 @@ def fit_design(design: Design, model: ModelSettings, progress: Progress = silent
 
 def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: float) -> FitResult:
     technology, share, monotonicity = elasticities(design, found)
-    notices = [*design.notices, *_panel_notices(design, model), *found.notices, *monotonicity]
-    if (best := found.efficiency["te"].max()) < 0.5:
-        message = (
-            f"No observation is near the frontier (the highest efficiency is {best:.3g}), so the data say "
-            "little about the level of efficiency."
-        )
-        notices.append(
-            Notice(
-                "far-from-frontier",
-                message,
-                "Check the orientation, and that the dependent variable is in logs.",
-            )
-        )
+    notices = [*design.notices, *of_the_panel(design, model), *found.notices, *monotonicity]
+    notices += far_from_frontier(found.efficiency["te"])
     efficiency = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
     tables = {"coefficients": coefficient_table(found), "elasticities": technology}
     with one_thread():
         spillovers = Spillovers(design, model, found.parameters, found.values)
         if spillovers.lags_of_y or spillovers.lags_of_x:
-            tables |= {
-                "effects": spillovers.effects(found.covariance),
-                "unit_effects": spillovers.unit_effects(found.covariance),
-            }
+            tables["effects"] = spillovers.effects(found.covariance)
+            tables["unit_effects"] = spillovers.unit_effects(found.covariance)
         if spillovers.lags_of_y:
             efficiency |= spillovers.of_efficiency(efficiency["te"])
             if design.frontier.trend:
@@ -70,53 +57,27 @@ def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: floa
     tables["residuals"] = design.labels().assign(residual=found.residuals)
     tables["tests"] = pd.DataFrame(found.tests, columns=list(Hypothesis._fields))
     if found.draws is not None:
-        chains, length, _ = found.draws.shape
-        names = [each.term if each.block != "frontier" else f"β {each.term}" for each in found.parameters]
-        index = pd.MultiIndex.from_product(
-            [range(1, chains + 1), range(1, length + 1)], names=["chain", "draw"]
-        )
-        tables["draws"] = pd.DataFrame(found.draws.reshape(chains * length, -1), index, names).reset_index()
+        tables["draws"] = _draws_table(found.parameters, found.draws)
     return FitResult(
-        design.frontier,
-        model,
-        found.loglik,
-        found.n_params,
-        len(design.units),
-        design.n_periods,
-        design.n_obs,
-        bool(found.converged),
-        seconds,
-        [design.periods[each] for each in np.unique(design.period)],
-        list(dict.fromkeys(notices)),
-        {**found.statistics, "share_not_monotone": share},
-        design.fingerprints(),
-        tables,
+        frontier=design.frontier,
+        model=model,
+        loglik=found.loglik,
+        n_params=found.n_params,
+        n_units=len(design.units),
+        n_periods=design.n_periods,
+        n_obs=design.n_obs,
+        converged=bool(found.converged),
+        fit_seconds=seconds,
+        periods=[design.periods[each] for each in np.unique(design.period)],
+        notices=list(dict.fromkeys(notices)),
+        statistics={**found.statistics, "share_not_monotone": share},
+        fingerprints=design.fingerprints(),
+        tables=tables,
     )
 
 
-def _panel_notices(design: Design, model: ModelSettings) -> list[Notice]:
-    notices = uneven_period_notices(design) * design.frontier.trend
-    if design.balanced:
-        return notices
-    message = (
-        f"The panel is unbalanced: {design.n_obs:,} of {len(design.units) * design.n_periods:,} "
-        "unit-periods have data."
-    )
-    by_period = used_weights(model) if model.spatial else []
-    notices.append(
-        Notice(
-            "unbalanced",
-            message,
-            "Each period uses the weights of the units present, normalised afresh." * bool(by_period),
-        )
-    )
-    for name in by_period:
-        pairs = zip(design.slabs, design.stacked(name).filters, strict=True)
-        alone = {design.units[unit] for slab, each in pairs for unit in slab.units[each.row_sums == 0]}
-        if alone := alone - set(design.weights[name].islands):
-            message = (
-                f"In some periods, {count(len(alone), 'unit')} had no neighbour with data under "
-                f"{quote(name)}: {listing(sorted(alone))}."
-            )
-            notices.append(Notice("islands", message, "Their spatial lags are zero in those periods."))
-    return notices
+def _draws_table(parameters: list[Parameter], draws: Array) -> pd.DataFrame:
+    chains, length, _ = draws.shape
+    names = [f"β {each.term}" if each.block == "frontier" else each.term for each in parameters]
+    index = pd.MultiIndex.from_product([range(1, chains + 1), range(1, length + 1)], names=["chain", "draw"])
+    return pd.DataFrame(draws.reshape(chains * length, -1), index, names).reset_index()

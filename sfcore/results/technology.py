@@ -1,6 +1,4 @@
-"""Elasticities, returns to scale and monotonicity of a unit's own frontier, with its neighbours
-held fixed.
-"""
+"""Elasticities, returns to scale and monotonicity of a unit's own frontier, its neighbours held fixed."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +42,7 @@ def elasticities(design: Design, estimate: Estimate) -> tuple[pd.DataFrame, floa
         (frontier.inputs, "output" if frontier.orientation == "cost" else "input", 1),
         (frontier.prices[1:], "price", 1),
         (frontier.other_outputs, "other output", -1),
-        ((TREND,) * frontier.trend, "time", 0),
+        ((TREND,) if frontier.trend else (), "time", 0),
     )
     for names, role, sign in roles:
         for name in names:

@@ -39,6 +39,15 @@ class FrontierSettings(Section):
         return self
 
     @property
+    def of_the_frontier(self) -> list[str]:
+        return [self.output, *self.inputs, *self.prices, *self.other_outputs, *self.controls]
+
+    @property
+    def expressions(self) -> list[str]:
+        """Everything that is computed from the panel's columns."""
+        return [*self.of_the_frontier, *self.determinants]
+
+    @property
     def sign(self) -> int:
         """s: inefficiency lowers output and revenue, and raises cost."""
         return -1 if self.orientation == "cost" else 1

@@ -24,9 +24,14 @@ WEIGHT_KEYS: dict[str, tuple[str, ...]] = {
     "file": ("path", "sheet", "encoding", "decimal", "values", "power", "row_order", "key"),
 }
 _REQUIRED_WEIGHT_KEY = {
-    "knn": "k", "band": "cutoff", "gaussian": "bandwidth", "group": "column", "economic": "column",
-    "overlap": "path", "file": "path",
-}  # fmt: skip
+    "knn": "k",
+    "band": "cutoff",
+    "gaussian": "bandwidth",
+    "group": "column",
+    "economic": "column",
+    "overlap": "path",
+    "file": "path",
+}
 COMMON_WEIGHT_KEYS = ("kind", "normalize", "islands", "add", "remove", "symmetric")
 
 

@@ -81,8 +81,8 @@ def open_bundle(uploads: Mapping[str, bytes]) -> Study:
         )
         if len(found) != 1:
             raise InputError(
-                f"The study names {listing([path])}, which is not among the files given, or is there twice. "
-                "Add it once."
+                f"The study names {listing([path])}, "
+                "which is not among the files given, or is there twice. Add it once."
             )
         renamed[path] = found[0]
     return gathered(Study(_with_paths(settings.to_dict(), renamed), MemoryFiles(contents)))

@@ -95,8 +95,8 @@ class Project:
         members = unzip(content, name)
         if _MANIFEST not in members:
             raise InputError(
-                f"{quote(name)} is not a Frontier Atlas project. Open a {PROJECT_SUFFIX} file saved from "
-                "the Export page."
+                f"{quote(name)} is not a Frontier Atlas project. "
+                f"Open a {PROJECT_SUFFIX} file saved from the Export page."
             )
 
         def blob(path: str) -> bytes:
@@ -131,7 +131,9 @@ class Project:
             check_version(manifest["format_version"], PROJECT_FORMAT, quote(name))
             fits = {each: fit(item) for each, item in manifest["fits"].items()}
             return cls(
-                StudySettings.from_dict(manifest["study"]), files(manifest["files"]), fits,
-                manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
-                {each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
-            )  # fmt: skip
+                settings=StudySettings.from_dict(manifest["study"]),
+                files=files(manifest["files"]),
+                fits=fits,
+                current=manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
+                analyses={each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
+            )

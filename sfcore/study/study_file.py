@@ -43,13 +43,13 @@ class StudySettings:
             return _table(document.get(name, {}), name)
 
         return cls(
-            DataSettings(**_with_inherited_keys(table("data"))) if "data" in document else None,
-            GeometrySettings(**table("geometry")) if "geometry" in document else None,
-            {name: weights_settings(name, section) for name, section in table("weights").items()},
-            FrontierSettings(**table("frontier")) if "frontier" in document else None,
-            ModelSettings(**table("model")),
-            SimulationSettings(**table("simulation")),
-            document.get("title", ""),
+            data=DataSettings(**_with_inherited_keys(table("data"))) if "data" in document else None,
+            geometry=GeometrySettings(**table("geometry")) if "geometry" in document else None,
+            weights={name: weights_settings(name, section) for name, section in table("weights").items()},
+            frontier=FrontierSettings(**table("frontier")) if "frontier" in document else None,
+            model=ModelSettings(**table("model")),
+            simulation=SimulationSettings(**table("simulation")),
+            title=document.get("title", ""),
         )
 
     @classmethod

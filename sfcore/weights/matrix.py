@@ -70,9 +70,9 @@ class Weights:
         divisor = raw.max() if self.normalize == "max" else SpatialFilter(raw).spectral_radius
         if divisor == 0:
             raise InputError(
-                f"Every eigenvalue of the weights {quote(self.name)} is zero, as no chain of links returns "
-                "to "
-                'its start. Use normalize = "row" or "max".'
+                f"Every eigenvalue of the weights {quote(self.name)} is zero, "
+                "as no chain of links returns to its start. "
+                'Use normalize = "row" or "max".'
             )
         return raw / divisor
 

@@ -117,7 +117,7 @@ def test_missing_values_are_counted_and_explained():
         ({"inputs": ["k"], "spatial": "y"}, "has no weights"),
         ({"inputs": ["k"], "determinants": ["l"], "family": "stsfa"}, "takes no 'determinants'"),
         ({"inputs": ["k"], "prices": ["p"]}, "cost or revenue"),
-        ({"inputs": ["k"], "time": "decay"}, "does not apply"),
+        ({"inputs": ["k"], "time": "decay"}, "takes no 'time'.*use the family 'stsfa'"),
         ({"inputs": ["k"], "colour": "red"}, "no option 'colour'"),
         ({"inputs": ["k"], "weights": np.eye(40)}, "must carry unit ids"),
     ],

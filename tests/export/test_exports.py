@@ -8,10 +8,11 @@ import pyogrio
 import pytest
 
 from sfcore.export import layers
-from sfcore.export.journal import TABLE_FORMATS, journal_table
+from sfcore.export.journal import journal_table
 from sfcore.export.report import report_html
 from sfcore.export.results import result_files
 from sfcore.export.spreadsheets import csv_bytes
+from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.study.samples import SAMPLES
 from tests.export.readers import compiled_text, excel_cells, word_cells

@@ -20,12 +20,15 @@ from sfcore.types import Progress
 
 def show(workspace: Workspace) -> None:
     text.title("Compare")
-    outputs.tabs("compare", {
-        "Nested specifications": partial(_nested, workspace),
-        "Fits side by side": partial(_side_by_side, workspace),
-        "Other weights": partial(robustness.across, workspace),
-        "Sweep a setting": partial(robustness.swept, workspace),
-    })  # fmt: skip
+    outputs.tabs(
+        "compare",
+        {
+            "Nested specifications": partial(_nested, workspace),
+            "Fits side by side": partial(_side_by_side, workspace),
+            "Other weights": partial(robustness.across, workspace),
+            "Sweep a setting": partial(robustness.swept, workspace),
+        },
+    )
 
 
 def _nested(workspace: Workspace) -> None:
@@ -84,8 +87,8 @@ def _nested(workspace: Workspace) -> None:
                 steps.start_fit(workspace)
         outputs.figure(nesting_diagram(table, recommended), "nesting")
         st.caption(
-            "Each line is one restriction. y: neighbours' output, x: their inputs, u: their inefficiency, "
-            "v: their shocks."
+            "Each line is one restriction. "
+            "y: neighbours' output, x: their inputs, u: their inefficiency, v: their shocks."
         )
     text.notices(kept.notices)
 

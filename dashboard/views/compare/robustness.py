@@ -93,11 +93,11 @@ def swept(workspace: Workspace) -> None:
     weights = study.settings.weights
 
     def keys(settings: WeightsSettings) -> list[str]:
-        excluded = "cutoff" if settings.k else "k" if settings.cutoff else None
+        excluded = {"cutoff": settings.k, "k": settings.cutoff}  # a matrix takes one or the other
         possible = (
             [] if settings.kind == "file" and settings.values != "distances" else WEIGHT_KEYS[settings.kind]
         )
-        return [key for key in possible if key in SWEEPABLE and key != excluded]
+        return [key for key in possible if key in SWEEPABLE and not excluded.get(key)]
 
     names = [name for name in used_weights(study.model) if keys(weights[name])]
     if not names:

@@ -38,11 +38,13 @@ def densities(title: str, x_label: str, samples: Mapping[str, Array], ordered: b
     curves = {name: kernel_density(np.asarray(values, dtype=float)) for name, values in samples.items()}
     height = max((curve[1].max() for curve in curves.values() if curve), default=1.0)
     palette = colours("viridis", len(curves) + 2)[1:] if ordered else [None] * len(curves)
-    series = [
-        Series(name, *curve, colour=colour) if curve
-        else Series(f"{name} (all equal)", [np.nanmean(samples[name])] * 2, [0, height], "dashed", colour)
-        for (name, curve), colour in zip(curves.items(), palette, strict=False)
-    ]  # fmt: skip
+    series = []
+    for (name, curve), colour in zip(curves.items(), palette, strict=False):
+        if curve:
+            series.append(Series(name, *curve, colour=colour))
+        else:
+            value = np.nanmean(samples[name])
+            series.append(Series(f"{name} (all equal)", [value, value], [0, height], "dashed", colour))
     return Chart(title, x_label, "Density", series)
 
 
@@ -121,7 +123,7 @@ def ranking_chart(table: pd.DataFrame, measure: str) -> Chart:
         text=table.get("name", table["unit"]),
     )
     return Chart(
-        "Units in order" + ", with 95% intervals" * (low is not None),
+        "Units in order" if low is None else "Units in order, with 95% intervals",
         "Position",
         MEASURES[measure].label,
         [series],
@@ -220,19 +222,15 @@ def sweep_charts(table: pd.DataFrame) -> list[Chart]:
         )
         for (term, matrix), rows in fitted.groupby(["term", "weights"], sort=False)
     ]
-    series += [Series("Best fit", best[key], best["estimate"], "mark", COLOURS[4])] * bool(len(best))
+    if len(best):
+        series.append(Series("Best fit", best[key], best["estimate"], "mark", COLOURS[4]))
     charts = [Chart("Spatial parameters, with 95% intervals", key, "Estimate", series, rule=0)]
     fits = fitted.drop_duplicates(key).dropna(subset="loglik")
     if len(fits):
-        marks = [Series("Best fit", best[key][:1], best["loglik"][:1], "mark", COLOURS[4])] * bool(len(best))
-        charts.append(
-            Chart(
-                "Fit",
-                key,
-                "Log-likelihood",
-                [Series("Log-likelihood", fits[key], fits["loglik"], "both"), *marks],
-            )
-        )
+        series = [Series("Log-likelihood", fits[key], fits["loglik"], "both")]
+        if len(best):
+            series.append(Series("Best fit", best[key][:1], best["loglik"][:1], "mark", COLOURS[4]))
+        charts.append(Chart("Fit", key, "Log-likelihood", series))
     return charts
 
 

@@ -110,16 +110,18 @@ def weights_map(canvas: Canvas, weights: Weights) -> ThematicMap:
         if weights.components.any()
         else {}
     )
+    title = f"Neighbours under {weights.name}"
+    if weights.neighbour_counts.max() > most:
+        title += f" (each unit's {most} strongest links)"
     return ThematicMap(
-        f"Neighbours under {weights.name}"
-        + f" (each unit's {most} strongest links)" * bool(weights.neighbour_counts.max() > most),
+        title,
         "Neighbours",
         canvas,
         values,
         [classes],
         details=details,
         marks=marks,
-        mark_labels=("Island",) * bool(weights.islands),
+        mark_labels=("Island",) if weights.islands else (),
         neighbours=_neighbours(weights, most),
         show_links=True,
     )
@@ -176,11 +178,11 @@ def measure_map(
         canvas,
         values,
         style.classes(values),
-        style,
-        details,
-        marks,
-        mark_labels,
-        neighbours,
+        style=style,
+        details=details,
+        marks=marks,
+        mark_labels=mark_labels,
+        neighbours=neighbours,
     )
 
 
@@ -194,8 +196,8 @@ def difference_map(canvas: Canvas, by_unit: pd.DataFrame, frame: str, style: Map
         canvas,
         values,
         style.classes(values),
-        style,
-        details,
+        style=style,
+        details=details,
     )
 
 

@@ -1,0 +1,112 @@
+"""A journal table as LaTeX, Word, Excel and Markdown."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sfcore.export import text
+from sfcore.export.journal import JournalTable
+from sfcore.export.spreadsheets import xlsx_bytes
+
+
+def to_markdown(table: JournalTable) -> bytes:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells + [""] * (len(table.header) - len(cells))) + " |"
+
+    body = [line([f"**{row[0]}**"] if len(row) == 1 else list(map(text.markdown, row))) for row in table.rows]
+    rule = line([":--", *[":-:"] * (len(table.header) - 1)])
+    return "\n".join(
+        [line(list(map(text.markdown, table.header))), rule, *body, "", text.markdown(table.note), ""]
+    ).encode()
+
+
+def to_latex(table: JournalTable) -> bytes:
+    """A whole document, so that it compiles as it is; the table between the comments can be copied out."""
+    width = len(table.header)
+
+    def line(row: list[str]) -> str:
+        if len(row) == 1:
+            return rf"\addlinespace \multicolumn{{{width}}}{{l}}{{\emph{{{row[0]}}}}} \\*"
+        return " & ".join(map(text.latex, row)) + r" \\"
+
+    body = [
+        rf"\begin{{longtable}}{{l{'c' * (width - 1)}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule \endhead",
+        *map(line, table.rows),
+        r"\bottomrule",
+        r"\end{longtable}",
+        rf"\noindent{{\footnotesize {text.latex(table.note)}}}",
+    ]
+    # pdfLaTeX stops at a character that it has no glyph for, so each gets its code as a stand-in.
+    foreign = sorted({ord(c) for c in "".join(body) if ord(c) > 0x7E})
+    stand_ins = [
+        (
+            r"  \ifcsname "
+            rf"u8:\detokenize{{{chr(code)}}}\endcsname\else\DeclareUnicodeCharacter{{{code:04X}}}{{[U+{code:04X}]}}\fi"
+        )
+        for code in foreign
+    ]
+    preamble = [
+        r"\documentclass{article}",
+        rf"\usepackage[margin=2cm{',landscape' if width > 5 else ''}]{{geometry}}",
+        r"\usepackage{booktabs,longtable,iftex}",
+        r"\ifPDFTeX",
+        r"  \usepackage[T1]{fontenc}",
+        *stand_ins,
+        r"\fi",
+        r"\begin{document}",
+        "% table starts",
+    ]
+    return "\n".join([*preamble, *body, "% table ends", r"\end{document}", ""]).encode()
+
+
+def to_word(table: JournalTable) -> bytes:
+    import docx
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
+    from docx.shared import Pt
+
+    def rule(cell: Any, edge: str) -> None:
+        properties = cell._tc.get_or_add_tcPr()
+        if (borders := properties.find(qn("w:tcBorders"))) is None:
+            properties.append(borders := OxmlElement("w:tcBorders"))
+        borders.append(OxmlElement(f"w:{edge}", {qn("w:val"): "single", qn("w:sz"): "6"}))
+
+    document = docx.Document()
+    style: Any = document.styles["Normal"]
+    style.font.name, style.font.size, style.paragraph_format.space_after = "Times New Roman", Pt(10), Pt(0)
+    grid = document.add_table(0, len(table.header))
+    for number, row in enumerate([table.header, *table.rows]):
+        cells = grid.add_row().cells
+        for column, (cell, content) in enumerate(zip(cells, row, strict=False)):
+            run = cell.paragraphs[0].add_run(text.one_line(content))
+            run.bold, run.italic = number == 0, len(row) == 1
+            cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER if column else WD_ALIGN_PARAGRAPH.LEFT
+            if number == 0:
+                rule(cell, "top")
+            if number in (0, len(table.rows)):
+                rule(cell, "bottom")
+    document.add_paragraph().add_run(text.one_line(table.note)).font.size = Pt(8)
+    buffer = io.BytesIO()
+    document.save(buffer)
+    return buffer.getvalue()
+
+
+def to_excel(table: JournalTable) -> bytes:
+    """The table as printed, and a second sheet of the numbers at full precision."""
+    shown = table.frame()
+    shown.loc[len(shown)] = [table.note, *[""] * (len(table.header) - 1)]
+    return xlsx_bytes({"Table": shown, "Numbers": table.numbers.replace([np.inf, -np.inf], np.nan)})
+
+
+TABLE_FORMATS: dict[str, tuple[str, Callable[[JournalTable], bytes]]] = {
+    "LaTeX": (".tex", to_latex),
+    "Word": (".docx", to_word),
+    "Excel": (".xlsx", to_excel),
+    "Markdown": (".md", to_markdown),
+}
