@@ -50,8 +50,8 @@ def _open_when_ready(port: int) -> None:
 
 
 def _load_ahead() -> None:
-    """Pay for imports now rather than on the first click, and spare the garbage collector from
-    rescanning them.
+    """Pay for imports now rather than on the first click,
+    and spare the garbage collector from rescanning them.
     """
     for module in ("sfcore.export.report", "folium", "matplotlib.colors", "geopandas"):
         importlib.import_module(module)

@@ -1,7 +1,7 @@
 """Give each browser its own workspace, and the same one again after a reload.
 
-The key is a random cookie, never part of the URL, so that sharing a link shares no data. Workspaces live
-in the server's memory.
+The key is a random cookie, never part of the URL, so that sharing a link shares no data.
+Workspaces live in the server's memory.
 """
 
 import secrets

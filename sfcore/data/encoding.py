@@ -71,8 +71,8 @@ def decode(content: bytes, name: str, encoding: str) -> str:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"Line {line} of {quote(name)} is not valid {encoding} text. Mend it, set 'encoding', or save "
-            "the file as UTF-8."
+            f"Line {line} of {quote(name)} is not valid {encoding} text. "
+            "Mend it, set 'encoding', or save the file as UTF-8."
         ) from error
     except (LookupError, ValueError) as error:
         raise InputError(

@@ -24,8 +24,8 @@ _COMPARISONS: dict[type, Any] = {
 }  # fmt: skip
 _TOKEN = re.compile(r"""`([^`]*)`|("[^"]*"|'[^']*')|([0-9.]+(?:[eE][+-]?[0-9]+)?)|([^\W\d][\w.]*)|(\^)|#""")
 _ALLOWED = (
-    "Use column names (in backticks if they hold spaces or signs), numbers, + - * / ^, comparisons, "
-    "and, or, log, exp, sqrt and abs."
+    "Use column names (in backticks if they hold spaces or signs), "
+    "numbers, + - * / ^, comparisons, and, or, log, exp, sqrt and abs."
 )
 
 
@@ -92,9 +92,9 @@ class Expression:
             if len(undefined):
                 first = int(undefined[0])
                 raise InputError(
-                    f"{quote(self.text)} {problem} in {len(undefined):,} of {rows:,} rows, first for "
-                    f"{columns.describe_row(first)}, where the value is {operands[-1][first]:g}. Correct the "
-                    "data, filter those rows out, or change the expression, as in log(x + 1)."
+                    f"{quote(self.text)} {problem} in {len(undefined):,} of {rows:,} rows, "
+                    f"first for {columns.describe_row(first)}, where the value is {operands[-1][first]:g}. "
+                    "Correct the data, filter those rows out, or change the expression, as in log(x + 1)."
                 )
             return np.where(absent, np.nan, result)
 

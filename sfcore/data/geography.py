@@ -19,8 +19,8 @@ from sfcore.types import Array
 
 @dataclass(frozen=True)
 class Geography:
-    """`everything` is the whole map; `matched` the shapes with data, under the panel's ids and in
-    its order.
+    """`everything` is the whole map;
+    `matched` the shapes with data, under the panel's ids and in its order.
     """
 
     everything: Shapes
@@ -74,9 +74,9 @@ def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
     spare = f"Shapes without data: {listing(match.right_only) or 'none'}."
     if not match.pairs:
         raise InputError(
-            f"No unit id matches the map's column {quote(settings.key)}. The panel has "
-            f"{listing(panel.units, 3)}; "
-            f"the map has {listing(shapes.ids, 3)}. Choose another 'key' or 'unit'."
+            f"No unit id matches the map's column {quote(settings.key)}. "
+            f"The panel has {listing(panel.units, 3)}; the map has {listing(shapes.ids, 3)}. "
+            "Choose another 'key' or 'unit'."
         )
     if match.left_only:
         message = (
@@ -84,8 +84,8 @@ def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
         )
         if settings.unmatched == "stop":
             raise InputError(
-                f"{message} {spare} Correct the ids, pair them under [geometry.matches], or set "
-                'unmatched = "drop" in [geometry] to leave those units out.'
+                f"{message} {spare} Correct the ids, pair them under [geometry.matches], "
+                'or set unmatched = "drop" in [geometry] to leave those units out.'
             )
         notices.append(Notice("unmatched-units", message, "They are left out."))
     if match.right_only:

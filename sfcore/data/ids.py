@@ -78,8 +78,8 @@ class Match:
         """A likely partner for each unmatched left id. These are guesses, for the user to confirm."""
         best: dict[str, tuple[float, str]] = {}
         for name in self.left_only[:_SUGGESTIONS_FOR]:
-            # Among a few leftover names a faint likeness is telling; among many, or between codes, it is
-            # chance.
+            # Among a few leftover names a faint likeness is telling;
+            # among many, or between codes, it is chance.
             few = max(len(self.left_only), len(self.right_only)) <= 10 and not re.search(r"\d", name)
             found = process.extractOne(
                 name, self.right_only, scorer=_similarity, processor=_words, score_cutoff=55 if few else 80
@@ -120,8 +120,8 @@ def match_ids(left: Iterable[str], right: Iterable[str], confirmed: Mapping[str,
         if one in free_left:
             if other not in free_right:
                 raise InputError(
-                    f"'matches' pairs {quote(one)} with {quote(other)}, which is not on the map or is "
-                    "already paired. Correct the match."
+                    f"'matches' pairs {quote(one)} with {quote(other)}, "
+                    "which is not on the map or is already paired. Correct the match."
                 )
             pair(one, other)
     for form in (str, number_form, folded):

@@ -1,7 +1,7 @@
 """Read a map file's features and attributes.
 
-GDAL sees only files that were checked for their format and copied under fixed names to a temporary
-folder, because some of its formats can name other files or URLs.
+GDAL sees only files that were checked for their format and copied under fixed names to a temporary folder,
+because some of its formats can name other files or URLs.
 """
 
 import codecs
@@ -59,8 +59,8 @@ def read_layer(
         found = [member for member in found if suffix(member) != ".json"] or found
         if not found:
             raise InputError(
-                f"{quote(name)} holds no .shp, GeoJSON or GeoPackage file, only "
-                f"{listing(members) or 'folders'}. "
+                f"{quote(name)} holds no .shp, GeoJSON or GeoPackage file, "
+                f"only {listing(members) or 'folders'}. "
                 "Zip the .shp together with its .dbf, .shx and .prj."
             )
         if len(found) == 1 and suffix(found[0]) != ".shp":

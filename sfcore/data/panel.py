@@ -170,8 +170,8 @@ def _merge(first: LongTable, other: LongTable, name: str) -> LongTable:
     shared = [column for column in frame if column in first.frame]
     if clash := [column for column in shared if column not in other.faults]:
         raise InputError(
-            f"{quote(name)} and an earlier file both give {listing(clash)}. Rename the column, or name each "
-            "wide file's variable with 'value'."
+            f"{quote(name)} and an earlier file both give {listing(clash)}. "
+            "Rename the column, or name each wide file's variable with 'value'."
         )
     if shared:
         notices.append(
@@ -217,8 +217,8 @@ def _doubtful_unit_notices(units: list[str]) -> list[Notice]:
     notices = []
     if alike := sort_ids(forms.index[forms.duplicated(keep=False)]):
         message = (
-            "These ids differ only in case, accents, punctuation or zeros, and count as different units: "
-            f"{listing(alike)}."
+            "These ids differ only in case, accents, punctuation or zeros, "
+            f"and count as different units: {listing(alike)}."
         )
         notices.append(Notice("similar-ids", message, "If they are one unit, spell it one way."))
     if totals := list(forms.index[forms.isin(_TOTALS)]):
@@ -239,8 +239,9 @@ def _within_range(panel: Panel, settings: DataSettings) -> Panel:
         label = period if period in panel.periods else period_labels([period], settings.date_order)[period]
         if label not in panel.periods:
             raise InputError(
-                f"{quote(period)} is not a period of {quote(panel.name)}, which runs from {panel.periods[0]} "
-                f"to {panel.periods[-1]}. Correct 'first_period' or 'last_period'."
+                f"{quote(period)} is not a period of {quote(panel.name)}, "
+                f"which runs from {panel.periods[0]} to {panel.periods[-1]}. "
+                "Correct 'first_period' or 'last_period'."
             )
         return panel.periods.index(label)
 

@@ -85,9 +85,9 @@ def _numeric_dates(values: list[str], date_order: str | None) -> dict[str, str |
     parts = {value: match.groups() for value in values if (match := _NUMERIC_DATE.fullmatch(value))}
     if date_order is None and (short := [value for value, (*_, year) in parts.items() if len(year) == 2]):
         raise InputError(
-            f"The period {quote(short[0])} has a two-digit year. If that comes last, set date_order = "
-            '"day-first" '
-            'or "month-first"; years from 50 on are then 19xx.'
+            f"The period {quote(short[0])} has a two-digit year. "
+            'If that comes last, set date_order = "day-first" or "month-first"; '
+            "years from 50 on are then 19xx."
         )
     readings = {
         "day-first": {value: _date(year, second, first) for value, (first, second, year) in parts.items()},
@@ -125,9 +125,9 @@ def order_periods(labels: Iterable[str], stated: Sequence[str] = ()) -> list[str
         return sorted(distinct, key=natural_key)
     examples = {re.sub(r"[0-9]+", "#", label): label for label in distinct}.values()
     raise InputError(
-        f"The order of periods such as {listing(examples, 4)} cannot be told from their names. Write them "
-        "all "
-        "as years, quarters (2001Q3) or dates (2001-07-31), or list them in order under 'period_order'."
+        f"The order of periods such as {listing(examples, 4)} cannot be told from their names. "
+        "Write them all as years, quarters (2001Q3) or dates (2001-07-31), "
+        "or list them in order under 'period_order'."
     )
 
 
@@ -140,9 +140,9 @@ def _refuse_wrapping_years(labels: list[str]) -> None:
         )
         if gap > 100 - max(numbered) + min(numbered):
             raise InputError(
-                f"The periods {quote(numbered[late])} and {quote(numbered[early])} look like two-digit "
-                "years of different "
-                "centuries. Write the years in full, or list the periods in order under 'period_order'."
+                f"The periods {quote(numbered[late])} and {quote(numbered[early])} "
+                "look like two-digit years of different centuries. "
+                "Write the years in full, or list the periods in order under 'period_order'."
             )
 
 

@@ -174,8 +174,8 @@ def _coordinate_system(
         return crs, None
     if max(abs(west), abs(east)) <= 90 and max(abs(south), abs(north)) <= 180 and settings.x:
         raise InputError(
-            f"{quote(settings.y)} goes beyond 90, so it is not a latitude. Swap 'x' and 'y', or set 'units' "
-            "if these are plane coordinates."
+            f"{quote(settings.y)} goes beyond 90, so it is not a latitude. "
+            "Swap 'x' and 'y', or set 'units' if these are plane coordinates."
         )
     message = f"The coordinates of {name} are not longitude and latitude, and their projection is unknown."
     notices.append(Notice("unknown-crs", message, "For distances in km, set 'crs' or 'units'."))

@@ -36,9 +36,9 @@ def great_circle(one: Array, other: Array) -> Array:
 def require_km(shapes: Shapes, what: str) -> None:
     if shapes.crs is None and shapes.km_per_unit is None:
         raise InputError(
-            f"{what} needs distances in km, but the map's coordinates are not degrees and their projection "
-            "is "
-            "unknown. In [geometry], set 'crs' (such as \"EPSG:3035\") or 'units' (such as \"m\")."
+            f"{what} needs distances in km, "
+            "but the map's coordinates are not degrees and their projection is unknown. "
+            "In [geometry], set 'crs' (such as \"EPSG:3035\") or 'units' (such as \"m\")."
         )
 
 

@@ -204,8 +204,8 @@ def _tabular(
         titled = not looks_numeric(first[2]) if width == 3 else not later & set(first)
         if titled:
             message = (
-                f"The first row of {name}, {listing(first)}, was read as a header over the columns from and "
-                "to."
+                f"The first row of {name}, {listing(first)}, "
+                "was read as a header over the columns from and to."
             )
             notices = [
                 *notices,
@@ -215,8 +215,8 @@ def _tabular(
         return _edge_list(cells.iloc[int(titled) :], title, options, separator, notices)
     if abs(height - width) > 1:
         raise InputError(
-            f"{name} has {height} rows and {width} columns, so it is not a square matrix. Remove any extra "
-            "rows and columns or, for an edge list, name its columns from, to and weight."
+            f"{name} has {height} rows and {width} columns, so it is not a square matrix. "
+            "Remove any extra rows and columns or, for an edge list, name its columns from, to and weight."
         )
     return _square(cells, options, separator, notices)
 
@@ -280,8 +280,8 @@ def _square(
     ids = row_ids or (column_ids if column_ids and not _are_counters(column_ids) else None)
     if ids and len(set(ids)) < len(ids):
         raise InputError(
-            f"{quote(options.path)} has {height} rows and {width} columns, and the extra one does not hold "
-            "distinct ids. Make the matrix square, with or without ids."
+            f"{quote(options.path)} has {height} rows and {width} columns, "
+            "and the extra one does not hold distinct ids. Make the matrix square, with or without ids."
         )
     return _square_links(values, ids, notices)
 

@@ -35,10 +35,10 @@ def imported_weights(
     edges = _checked_edges(links, labels, name, notices)
     if settings.values is None and links.doubtful_values:
         raise InputError(
-            f"The {links.doubtful_values} in {name}, such as {links.values[0]:g}, may be distances or "
-            "something else "
-            'rather than weights. Say which: values = "distances" (their inverse is used), "weights" or '
-            '"ignore" (every link is 1).'
+            f"The {links.doubtful_values} in {name}, such as {links.values[0]:g}, "
+            "may be distances or something else rather than weights. "
+            'Say which: values = "distances" (their inverse is used), '
+            '"weights" or "ignore" (every link is 1).'
         )
     position = pd.Index(panel.units).get_indexer(units)
     rows, columns, values = position[edges["row"]], position[edges["column"]], edges["value"].to_numpy()
@@ -72,8 +72,8 @@ def _checked_edges(links: Links, labels: list[str], name: str, notices: list[Not
     if invalid.any():
         edge = edges[invalid].iloc[0]
         raise InputError(
-            f"The link {describe(edge)} in {name} is {edge['value']:g}. Weights must be finite and not "
-            "negative."
+            f"The link {describe(edge)} in {name} is {edge['value']:g}. "
+            "Weights must be finite and not negative."
         )
     repeated = edges.duplicated(["row", "column"])
     if repeated.any():
@@ -92,9 +92,9 @@ def _by_position(
         units = [geography.unit_of_shape.get(key, "") for key in geography.everything.ids]
     if len(units) != links.size:
         raise InputError(
-            f"{name} has {links.size} rows, but {_ORDERS[order]} has {len(units)} units, so they cannot be "
-            "paired "
-            'by position. Add ids to the file, or set \'row_order\' to "panel" or "map".'
+            f"{name} has {links.size} rows, but {_ORDERS[order]} has {len(units)} units, "
+            "so they cannot be paired by position. "
+            'Add ids to the file, or set \'row_order\' to "panel" or "map".'
         )
     message = f"The rows of {name} were assumed to follow {_ORDERS[order]}: {listing(units, 3)}."
     notices.append(
@@ -133,8 +133,8 @@ def _declared_key(
     if list(keys) == panel.units or not match_ids(keys, links.ids or []).pairs:
         return None
     message = (
-        f"The ids of {name} were taken as those of the column {quote(links.id_column)}, which its header "
-        "names."
+        f"The ids of {name} were taken as those of the column {quote(links.id_column)}, "
+        "which its header names."
     )
     notices.append(Notice("reading", message, "Set 'key' to use another."))
     return links.id_column
@@ -151,12 +151,11 @@ def _by_id(
     match = match_ids(keys, links.ids)
     if match.left_only and (links.lists_every_unit or match.right_only):
         raise InputError(
-            f"{name} lacks {count(len(match.left_only), 'unit')} of the panel: {match.describe_left()}. Its "
-            "unmatched "
-            f"ids: {listing(match.right_only) or 'none'}. Correct the ids, name the column that holds them "
-            "in 'key', "
-            "or set 'row_order' if they are only row numbers. In an edge list, give an island a link to "
-            "itself of 0."
+            f"{name} lacks {count(len(match.left_only), 'unit')} of the panel: {match.describe_left()}. "
+            f"Its unmatched ids: {listing(match.right_only) or 'none'}. "
+            "Correct the ids, name the column that holds them in 'key', "
+            "or set 'row_order' if they are only row numbers. "
+            "In an edge list, give an island a link to itself of 0."
         )
     if match.right_only:
         message = (

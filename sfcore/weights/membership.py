@@ -82,8 +82,8 @@ def _select_sites(
         outside = ~sites["period"].isin(panel.periods)
         if outside.any():
             message = (
-                f"{count(int(outside.sum()), 'site')} in {name} lie outside the panel's periods and were "
-                "left out."
+                f"{count(int(outside.sum()), 'site')} in {name} lie outside the panel's periods "
+                "and were left out."
             )
             notices.append(Notice("dropped-rows", message))
         kept &= ~outside

@@ -34,8 +34,8 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
         lambda files: _use(workspace, files),
         several=True,
         help=(
-            "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. TopoJSON and a table of "
-            "coordinates work too."
+            "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. "
+            "TopoJSON and a table of coordinates work too."
         ),
     )
     geometry = workspace.settings.geometry
@@ -70,8 +70,8 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     assert shapes and geometry
     with detected:
         text.caption(
-            f"{count(len(shapes.ids), 'shape')}; coordinate system: "
-            f"{shapes.crs.name if shapes.crs else 'unknown'}."
+            f"{count(len(shapes.ids), 'shape')}; "
+            f"coordinate system: {shapes.crs.name if shapes.crs else 'unknown'}."
         )
     match = match_to_map(panel, shapes, geometry)
     if match.pairs and (match.left_only or geometry.matches):
@@ -174,8 +174,8 @@ def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
     confirmed, likely = dict(values.get("matches", {})), match.suggestions()
     if match.left_only:
         text.warning(
-            f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}. Shapes "
-            f"without data: {listing(match.right_only) or 'none'}."
+            f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}. "
+            f"Shapes without data: {listing(match.right_only) or 'none'}."
         )
         leave = Form(workspace, "map", {"unmatched": values.get("unmatched") == "drop"})
         values["unmatched"] = (

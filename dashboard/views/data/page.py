@@ -27,11 +27,11 @@ def show(workspace: Workspace) -> None:
         joined = map_form.form(workspace, panel)
     if workspace.settings.data is None:
         st.markdown(
-            "Upload the panel as you keep it: titles, footnotes, decimal commas and years across the "
-            "columns are all "
-            "understood, and you can overrule whatever is detected. The map needs a column with the same "
-            "ids as the "
-            "panel. Without a map, you can still link units by group or from a weights file."
+            "Upload the panel as you keep it: "
+            "titles, footnotes, decimal commas and years across the columns are all understood, "
+            "and you can overrule whatever is detected. "
+            "The map needs a column with the same ids as the panel. "
+            "Without a map, you can still link units by group or from a weights file."
         )
     if panel is None:
         return

@@ -30,8 +30,8 @@ def form(workspace: Workspace) -> Panel | None:
         (*TABLE_SUFFIXES, *MAP_SUFFIXES),
         lambda files: use_as_panel(workspace, workspace.add_files(files)[0]),
         help=(
-            "A row for each unit and period, or a column for each period. A map's own attribute table "
-            "works too."
+            "A row for each unit and period, or a column for each period. "
+            "A map's own attribute table works too."
         ),
     )
     data = workspace.settings.data

@@ -206,7 +206,8 @@ def _settle(
             notices.append(Notice("reading", message, 'If they are decimal commas, set decimal = ",".'))
     if mark is None or (mark == shown and _reads_as_thousands(survey.values, mark)):
         raise InputError(
-            f"{quote(value)} in column {quote(column)} of {quote(name)} could hold a decimal mark or a "
-            'thousands mark. Say which the file uses: set decimal = "." or decimal = ",".'
+            f"{quote(value)} in column {quote(column)} of {quote(name)} "
+            "could hold a decimal mark or a thousands mark. "
+            'Say which the file uses: set decimal = "." or decimal = ",".'
         )
     return mark

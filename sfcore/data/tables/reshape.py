@@ -132,8 +132,8 @@ def _require_filled(cells: pd.Series, column: str, name: str) -> None:
     empty = cells.index[cells == ""]
     if len(empty):
         raise InputError(
-            f"Column {quote(column)} of {name} is empty in {count(len(empty), 'row')}, first in row "
-            f"{empty[0]}. "
+            f"Column {quote(column)} of {name} is empty in {count(len(empty), 'row')}, "
+            f"first in row {empty[0]}. "
             f'Fill it in, or leave such rows out with drop = {{ "{column}" = "" }}.'
         )
 
@@ -154,8 +154,8 @@ def _require_distinct(
         ]:
             remedy += f" (the rows differ in column {listing(differing, 3)})"
         raise InputError(
-            f"Unit {quote(first['unit'])} appears more than once{where} in {name} (rows "
-            f"{', '.join(map(str, rows[:4]))}; {count(int(repeats.sum()), 'duplicate')} in all). "
+            f"Unit {quote(first['unit'])} appears more than once{where} in {name} "
+            f"(rows {', '.join(map(str, rows[:4]))}; {count(int(repeats.sum()), 'duplicate')} in all). "
             f"Remove the duplicates, or {remedy}."
         )
 

@@ -172,8 +172,8 @@ def _column_names(header: list[Any], name: str) -> list[str]:
     repeated = [column for column, times in Counter(names).items() if times > 1]
     if repeated:
         raise InputError(
-            f"{quote(name)} has more than one column named {listing(repeated)}. Rename them, or set "
-            "'header_row' if that row is not the header."
+            f"{quote(name)} has more than one column named {listing(repeated)}. "
+            "Rename them, or set 'header_row' if that row is not the header."
         )
     return names
 
@@ -271,9 +271,8 @@ def _check_widths(header: list[Any], body: list[Row], name: str) -> None:
     for number, cells in body:
         if len(cells) < named or (len(cells) > len(header) and any(cells[len(header) :])):
             raise InputError(
-                f"Row {number} of {name} has {count(len(cells), 'cell')} but the header has {named}. Mend "
-                "the "
-                "row (quote text that holds the separator), or set 'separator' or 'header_row'."
+                f"Row {number} of {name} has {count(len(cells), 'cell')} but the header has {named}. "
+                "Mend the row (quote text that holds the separator), or set 'separator' or 'header_row'."
             )
 
 

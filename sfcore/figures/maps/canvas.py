@@ -88,8 +88,8 @@ class Canvas:
 
     @cached_property
     def display(self) -> "Canvas":
-        """For drawing only: in degrees if the CRS is known, in one piece across the dateline, and
-        simplified.
+        """For drawing only:
+        in degrees if the CRS is known, in one piece across the dateline, and simplified.
         """
         shown = self.projected(LON_LAT)
         if shown.crs is not None:

@@ -110,8 +110,8 @@ class ThematicMap:
         return pd.concat(pieces, ignore_index=True)
 
     def geojson(self, frames: Sequence[str]) -> bytes:
-        """The full shapes, in longitude and latitude if their CRS is known, with each frame's
-        value and class.
+        """The full shapes, in longitude and latitude if their CRS is known,
+        with each frame's value and class.
         """
         canvas, table = self.canvas.projected(LON_LAT), self.table()
         properties = pd.DataFrame({"unit": [owner or None for owner in canvas.owners], "name": canvas.labels})
