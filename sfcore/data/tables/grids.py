@@ -87,10 +87,16 @@ def _filled_rows(rows: Iterable[list[Any]], name: str) -> list[Row]:
     for number, row in enumerate(rows, 1):
         cells += len(row) + 1
         limits.check(cells, limits.CELLS, f"Cells in {quote(name)}", "Copy the data to a fresh sheet.")
-        cleaned = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in row]
+        cleaned = [_cleaned(cell) for cell in row]
         if any(cell != "" for cell in cleaned):
             kept.append((number, cleaned))
     return kept
+
+
+def _cleaned(cell: Any) -> Any:
+    if cell is None:
+        return ""
+    return cell.strip() if isinstance(cell, str) else cell
 
 
 def _padded(value: Any, number_format: str | None) -> Any:

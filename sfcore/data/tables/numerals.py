@@ -11,10 +11,10 @@ import pandas as pd
 from sfcore.data.ids import texts
 from sfcore.errors import InputError, Notice, count, listing, quote
 
-MISSING_MARKS = frozenset(
-    {"", "na", "n/a", "n.a.", "n.a", "nan", "null", "none", "<na>", ".", "..", "...", "…", ":", "-", "--",
-     "–", "—", "#n/a", "#na", "#null!", "n.d.", "missing"}
-)  # fmt: skip
+_MISSING_WORDS = {"na", "n/a", "n.a.", "n.a", "n.d.", "nan", "null", "none", "<na>", "missing"}
+_MISSING_SIGNS = {"", ".", "..", "...", "…", ":", "-", "--", "–", "—"}
+_SPREADSHEET_ERRORS = {"#n/a", "#na", "#null!"}
+MISSING_MARKS = frozenset(_MISSING_WORDS | _MISSING_SIGNS | _SPREADSHEET_ERRORS)
 # Eurostat's flag letters. Units such as "k", "m" and "bn" change the value, so they stay text.
 _FLAG = r"\s+(?!bn$)[bcdefnprsuz]{1,3}$|\s*[(\[][bcdefnprsuz]{1,3}[)\]]$|(?<=[0-9])\*{1,3}$"
 _TRUTH = {"TRUE": "1", "True": "1", "true": "1", "FALSE": "0", "False": "0", "false": "0"}
@@ -124,21 +124,15 @@ def type_columns(
     notices: list[Notice] = []
     flagged: list[str] = []
     for column, survey in surveys.items():
-        fault = _fault(survey, decimal)
-        if fault:
-            value, reason = fault
-            row = survey.cells.index[survey.cells == value][0]
-            faults[column] = (
-                f"Column {quote(column)} of {quote(name)} holds {quote(value)} in row {row}, {reason}"
-            )
+        if fault := _fault_message(survey, column, name, decimal):
+            faults[column] = fault
             columns[column] = texts(frame[column])
-            bad_share = survey.cells.isin(survey.not_numbers).sum() / len(frame)
-            if bad_share < 0.2 and len(survey.not_numbers) < len(survey.values) + stored[column].count():
-                notices.append(Notice("text-in-numbers", faults[column]))
+            if _mostly_numbers(survey, stored[column]):
+                notices.append(Notice("text-in-numbers", fault))
             continue
         mark = decimal or next(iter(survey.marks), None)
         if mark is None and survey.ambiguous:
-            mark = _settle(survey, column, name, proven, separator, notices)
+            mark = _settle(survey, column, name, proven=proven, separator=separator, notices=notices)
         numbers = stored[column].fillna(_convert(survey, mark or "."))
         columns[column] = numbers.mask(numbers.isin(sentinels))
         if not survey.plain:
@@ -148,8 +142,12 @@ def type_columns(
             f"Flags were taken off {count(len(flagged), 'value')} in {quote(name)}: {listing(flagged, 2)}."
         )
         notices.append(Notice("reading", message))
-    shown = decimal or ("," if set(proven) == {","} else ".")
-    return Typed(pd.DataFrame(columns, index=frame.index), faults, shown, list(dict.fromkeys(notices)))
+    return Typed(
+        frame=pd.DataFrame(columns, index=frame.index),
+        faults=faults,
+        decimal=decimal or ("," if set(proven) == {","} else "."),
+        notices=list(dict.fromkeys(notices)),
+    )
 
 
 def _split_stored_numbers(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -173,6 +171,21 @@ def _fault(survey: _Survey, decimal: str | None) -> tuple[str, str] | None:
     if len(survey.marks) == 2:
         return survey.marks[","], f"but also {quote(survey.marks['.'])}. Use one decimal mark throughout."
     return None
+
+
+def _fault_message(survey: _Survey, column: str, name: str, decimal: str | None) -> str | None:
+    fault = _fault(survey, decimal)
+    if fault is None:
+        return None
+    value, reason = fault
+    row = survey.cells.index[survey.cells == value][0]
+    return f"Column {quote(column)} of {quote(name)} holds {quote(value)} in row {row}, {reason}"
+
+
+def _mostly_numbers(survey: _Survey, stored: pd.Series) -> bool:
+    """Whether a text column looks like numbers with a few slips. `stored` has a cell for every row."""
+    bad_share = survey.cells.isin(survey.not_numbers).sum() / len(stored)
+    return bad_share < 0.2 and len(survey.not_numbers) < len(survey.values) + stored.count()
 
 
 def _reads_as_thousands(values: list[str], mark: str) -> bool:

@@ -85,24 +85,29 @@ def to_long(table: Table, settings: SourceSettings) -> LongTable:
     if wide:
         data, periods, faults = _stack(data, faults, settings, name, notices)
         codes = codes[[column for column in codes if column in data]].loc[data.index]
-    else:
-        periods = data[period] if period else pd.Series(CROSS_SECTION, data.index)
-    if period:
+    elif period:
+        periods = data[period]
         absent = periods.str.casefold().isin(MISSING_MARKS)
         _require_filled(periods.mask(absent, ""), period, name)
+    else:
+        periods = pd.Series(CROSS_SECTION, data.index)
     periods = periods.map(period_labels(periods.unique(), settings.date_order))
     index = pd.MultiIndex.from_arrays([data[unit], periods], names=["unit", "period"])
-    _require_distinct(index, data, variable, bool(period or wide), name)
-    data, codes = (
-        data.drop(columns=[key for key in (unit, period) if key]).set_axis(index),
-        codes.set_axis(index),
-    )
+    _require_distinct(index, data, variable, has_period=bool(period or wide), name=name)
+    data = data.drop(columns=[key for key in (unit, period) if key]).set_axis(index)
+    codes = codes.set_axis(index)
     if variable:
         data, faults = _spread(data, faults, variable, settings.value, name)
         codes = pd.DataFrame(index=data.index)
-    detected = {**table.detected, "decimal": typed.decimal, "layout": "wide" if wide else "long"}
-    period_column = (settings.period or "period") if wide else period
-    return LongTable(data, codes, faults, unit, period_column, detected, notices)
+    return LongTable(
+        frame=data,
+        codes=codes,
+        faults=faults,
+        unit_column=unit,
+        period_column=(settings.period or "period") if wide else period,
+        detected={**table.detected, "decimal": typed.decimal, "layout": "wide" if wide else "long"},
+        notices=notices,
+    )
 
 
 def _key_text(cells: pd.Series, table: Table, settings: SourceSettings, notices: list[Notice]) -> pd.Series:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sfcore import limits
 from sfcore.data.ids import as_text, name_form
+from sfcore.data.layers import read_layer
 from sfcore.data.tables.grids import Grid, Row, is_workbook, text_grid, workbook_grids
 from sfcore.data.tables.numerals import Typed, looks_numeric, type_columns
 from sfcore.errors import InputError, Notice, count, listing, quote, reading
@@ -64,9 +65,9 @@ def read_table(files: Files, settings: TableSettings, wanted: Sequence[str] = ()
         if tables and not any(suffix(member) in MAP_SUFFIXES for member in members):
             return read_table(MemoryFiles(members), _member(settings, tables), wanted)
     if kind in MAP_SUFFIXES:
-        from sfcore.data.layers import read_layer
-
-        layer = read_layer(files, name, settings.sheet, settings.encoding, attributes_only=True)
+        layer = read_layer(
+            files, name, layer=settings.sheet, encoding=settings.encoding, attributes_only=True
+        )
         return _from_frame(settings, layer.attributes, notices=layer.notices)
     if kind in (".dta", ".sav", ".zsav", ".parquet"):
         return _statistical_table(content, settings)
@@ -158,7 +159,7 @@ def _from_frame(
         if not (pd.api.types.is_numeric_dtype(frame[column]) or frame[column].dtype == "str"):
             cells = frame[column].astype(object)
             frame[column] = cells.map(lambda cell: cell if isinstance(cell, int | float) else as_text(cell))
-    return Table(settings, frame, {}, list(notices), labels or {})
+    return Table(settings, frame, notices=list(notices), value_labels=labels or {})
 
 
 def table_of(frame: pd.DataFrame, settings: TableSettings) -> Table:
@@ -220,39 +221,53 @@ def _from_grid(grid: Grid, settings: TableSettings, wanted: Sequence[str]) -> Ta
         raise InputError(f"{name} has no rows of data under its header. Give a table that has some.")
     start = _header_index(grid.rows, settings, wanted)
     header_number, header = grid.rows[start]
-    body = grid.rows[start + 1 :]
-    skipped = grid.rows[:start]
-    footnotes: list[Row] = []
-    while body and _is_footnote(body[-1][1], _filled(header)):
-        footnotes.insert(0, body.pop())
-    skipped += [row for row in body if row[1] == header] + footnotes
-    body = [row for row in body if row[1] != header]
+    body, notes = _split_off_notes(grid.rows[start + 1 :], header)
     if not body:
         raise InputError(f"{name} has no rows of data under row {header_number}. Check 'header_row'.")
     notices = list(grid.notices)
-    if skipped:
-        examples = listing((next(cell for cell in cells if cell != "") for _, cells in skipped), 3)
-        message = f"{count(len(skipped), 'title, note or header row')} of {name} held no data: {examples}."
-        notices.append(Notice("reading", message, "Set 'header_row' if the header is another row."))
+    if skipped := grid.rows[:start] + notes:
+        notices.append(_skipped_rows_notice(skipped, name))
     from_text = "separator" in grid.detected
     if from_text:
         if grid.detected["separator"] != "," and _has_row_names(header, body):
             header = ["", *header]
         _check_widths(header, body, name)
+    frame = _frame_of_rows(header, body, settings.path, dtype="str" if from_text else object)
+    frame = _split_joined_keys(frame, settings.path)
+    if from_text:
+        frame = frame.apply(_unguarded)
+    return Table(settings, frame, detected={**grid.detected, "header_row": header_number}, notices=notices)
+
+
+def _split_off_notes(rows: list[Row], header: list[Any]) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the others: repeats of the header, then footnotes."""
+    end = len(rows)
+    while end and _is_footnote(rows[end - 1][1], _filled(header)):
+        end -= 1
+    body, footnotes = rows[:end], rows[end:]
+    repeats = [row for row in body if row[1] == header]
+    return [row for row in body if row[1] != header], repeats + footnotes
+
+
+def _skipped_rows_notice(skipped: list[Row], name: str) -> Notice:
+    examples = listing((next(cell for cell in cells if cell != "") for _, cells in skipped), 3)
+    message = f"{count(len(skipped), 'title, note or header row')} of {name} held no data: {examples}."
+    return Notice("reading", message, "Set 'header_row' if the header is another row.")
+
+
+def _frame_of_rows(header: list[Any], body: list[Row], name: str, dtype: Any) -> pd.DataFrame:
+    """Short rows are padded, and columns with neither a title nor a value are left out."""
     width = max(len(header), *(len(cells) for _, cells in body))
-    _check_size(len(body), width, settings.path)
+    _check_size(len(body), width, name)
     frame = pd.DataFrame(
         [cells if len(cells) == width else cells + [""] * (width - len(cells)) for _, cells in body],
         index=[number for number, _ in body],
-        dtype="str" if from_text else object,
+        dtype=dtype,
     )
     header = header + [""] * (width - len(header))
-    frame.columns = _column_names(header, settings.path)
+    frame.columns = _column_names(header, name)
     used = [title != "" or (frame[column] != "").any() for title, column in zip(header, frame, strict=True)]
-    frame = _split_joined_keys(frame.loc[:, used], settings.path)
-    if from_text:
-        frame = frame.apply(_unguarded)
-    return Table(settings, frame, {**grid.detected, "header_row": header_number}, notices)
+    return frame.loc[:, used]
 
 
 def _has_row_names(header: list[Any], body: list[Row]) -> bool:
