@@ -16,12 +16,20 @@ from sfcore.types import Array
 
 _FUNCTIONS: dict[str, Any] = {"log": np.log, "ln": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 _ARITHMETIC: dict[type, Any] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
-}  # fmt: skip
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
 _COMPARISONS: dict[type, Any] = {
-    ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Lt: np.less, ast.LtE: np.less_equal,
-    ast.Gt: np.greater, ast.GtE: np.greater_equal,
-}  # fmt: skip
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
 _TOKEN = re.compile(r"""`([^`]*)`|("[^"]*"|'[^']*')|([0-9.]+(?:[eE][+-]?[0-9]+)?)|([^\W\d][\w.]*)|(\^)|#""")
 _ALLOWED = (
     "Use column names (in backticks if they hold spaces or signs), "
@@ -78,7 +86,7 @@ class Expression:
     def evaluate(self, columns: Columns, rows: int) -> Array:
         """One value a row: NaN where a column is missing, an error where the arithmetic is undefined."""
         with np.errstate(all="ignore"):
-            return np.array(self._value(self._tree, columns, rows, 1), dtype=float)
+            return np.array(self._value(self._tree, columns, rows, depth=1), dtype=float)
 
     def _value(self, node: ast.expr, columns: Columns, rows: int, depth: int) -> Array:
         limits.check(depth, limits.EXPRESSION_DEPTH, "Nesting depth of an expression", "Simplify it.")
@@ -115,22 +123,23 @@ class Expression:
                 is_log = _FUNCTIONS[name] is np.log
                 problem = "takes the log of zero or a negative number" if is_log else "has no finite value"
                 return checked(_FUNCTIONS[name](operand_values), [operand_values], problem)
-            case ast.Compare(left=left, ops=[ast.Eq() | ast.NotEq() as test], comparators=[
-                ast.Constant(value=str() as wanted)
-            ]):  # fmt: skip
+            case ast.Compare(
+                left=left,
+                ops=[ast.Eq() | ast.NotEq() as test],
+                comparators=[ast.Constant(value=str() as wanted)],
+            ):
                 return self._compare_text(self._name(left), wanted, isinstance(test, ast.Eq), columns)
             case ast.Compare(left=left, ops=tests, comparators=others) if all(
                 type(test) in _COMPARISONS for test in tests
             ):
                 operands = [value(each) for each in (left, *others)]
                 holds = [_COMPARISONS[type(t)](operands[i], operands[i + 1]) for i, t in enumerate(tests)]
-                return checked(np.all(holds, axis=0), operands, "")
+                return checked(np.all(holds, axis=0), operands, problem="")
             case ast.BoolOp(op=connective, values=parts):
                 operands = [value(part) for part in parts]
                 truth = np.array(operands) != 0
-                return checked(
-                    truth.all(0) if isinstance(connective, ast.And) else truth.any(0), operands, ""
-                )
+                joined = truth.all(0) if isinstance(connective, ast.And) else truth.any(0)
+                return checked(joined, operands, problem="")
         raise self._refusal()
 
     def _compare_text(self, column: str, wanted: str, equal: bool, columns: Columns) -> Array:

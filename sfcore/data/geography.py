@@ -40,14 +40,14 @@ def read_map_layer(files: Files, settings: GeometrySettings) -> Layer:
     """The features of a map file, or the points of a table of coordinates."""
     assert settings.path
     if settings.x is None or settings.y is None:
-        return read_layer(files, settings.path, settings.layer, settings.encoding)
+        return read_layer(files, settings.path, layer=settings.layer, encoding=settings.encoding)
     options = TableSettings(path=settings.path, sheet=settings.layer, encoding=settings.encoding)
     table = read_table(files, options, [settings.x])
     axes = [find_column(table.frame, axis, quote(settings.path)) for axis in (settings.x, settings.y)]
     typed = table.typed(skip=[column for column in table.frame if column not in axes])
     if typed.faults:
         raise InputError(next(iter(typed.faults.values())))
-    return Layer(table.frame, points(*typed.frame[axes].to_numpy().T), None, table.notices)
+    return Layer(table.frame, points(*typed.frame[axes].to_numpy().T), crs=None, notices=table.notices)
 
 
 def read_shapes(files: Files, settings: GeometrySettings) -> Shapes:
@@ -60,7 +60,7 @@ def shapes_from_columns(panel: Panel, settings: GeometrySettings) -> Shapes:
     attributes = pd.DataFrame({"unit": panel.units})
     if settings.label:
         attributes[settings.label] = panel.per_unit(panel.text(settings.label), settings.label).to_numpy()
-    layer = Layer(attributes, points(x, y), None)
+    layer = Layer(attributes, points(x, y), crs=None)
     return shapes_from_layer(layer, settings.replace(key="unit"), quote(panel.name))
 
 
@@ -70,19 +70,33 @@ def match_to_map(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Ma
 
 def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
     match = match_to_map(panel, shapes, settings)
-    notices = list(shapes.notices)
-    spare = f"Shapes without data: {listing(match.right_only) or 'none'}."
     if not match.pairs:
         raise InputError(
             f"No unit id matches the map's column {quote(settings.key)}. "
             f"The panel has {listing(panel.units, 3)}; the map has {listing(shapes.ids, 3)}. "
             "Choose another 'key' or 'unit'."
         )
+    notices = [*shapes.notices, *_check_match(match, settings)]
+    units = [unit for unit in panel.units if unit in match.pairs]
+    positions = pd.Index(shapes.ids).get_indexer([match.pairs[unit] for unit in units])
+    return Geography(
+        everything=shapes,
+        matched=shapes.take(positions, units),
+        unit_of_shape={key: unit for unit, key in match.pairs.items()},
+        labels=_labels(shapes, settings.label) if settings.label else {},
+        notices=notices,
+    )
+
+
+def _check_match(match: Match, settings: GeometrySettings) -> list[Notice]:
+    """Notices of what matched loosely or not at all. A unit without a shape may be an error instead."""
+    notices = []
     if match.left_only:
         message = (
             f"No shape matches {count(len(match.left_only), 'unit')} of the panel: {match.describe_left()}."
         )
         if settings.unmatched == "stop":
+            spare = f"Shapes without data: {listing(match.right_only) or 'none'}."
             raise InputError(
                 f"{message} {spare} Correct the ids, pair them under [geometry.matches], "
                 'or set unmatched = "drop" in [geometry] to leave those units out.'
@@ -99,10 +113,9 @@ def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
             f"{count(len(match.loose), 'id')} matched apart from case, accents or punctuation, as {examples}."
         )
         notices.append(Notice("loose-matches", message))
-    units = [unit for unit in panel.units if unit in match.pairs]
-    matched = shapes.take(pd.Index(shapes.ids).get_indexer([match.pairs[unit] for unit in units]), units)
-    labels = {}
-    if settings.label:
-        names = texts(shapes.attributes[find_column(shapes.attributes, settings.label, "the map")])
-        labels = {key: name for key, name in zip(shapes.ids, names, strict=True) if name}
-    return Geography(shapes, matched, {key: unit for unit, key in match.pairs.items()}, labels, notices)
+    return notices
+
+
+def _labels(shapes: Shapes, column: str) -> dict[str, str]:
+    names = texts(shapes.attributes[find_column(shapes.attributes, column, "the map")])
+    return {key: name for key, name in zip(shapes.ids, names, strict=True) if name}

@@ -33,7 +33,8 @@ def as_text(value: Any) -> str:
 
 def texts(column: pd.Series) -> pd.Series:
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    return pd.Series(np.array([as_text(value) for value in values], dtype=object)[codes], column.index, "str")
+    distinct = np.array([as_text(value) for value in values], dtype=object)
+    return pd.Series(distinct[codes], index=column.index, dtype="str")
 
 
 def number_form(text: str) -> str:
@@ -131,7 +132,7 @@ def match_ids(left: Iterable[str], right: Iterable[str], confirmed: Mapping[str,
                 pair(ones[0], candidates[key][0])
                 if form is folded:
                     loose[ones[0]] = candidates[key][0]
-    return Match(pairs, loose, list(free_left), list(free_right))
+    return Match(pairs, loose, left_only=list(free_left), right_only=list(free_right))
 
 
 def _by_form(ids: Iterable[str], form: Callable[[str], str]) -> dict[str, list[str]]:

@@ -54,18 +54,7 @@ def read_layer(
 ) -> Layer:
     kind = suffix(name)
     if kind == ".zip":
-        members = unzip(files.read(name), name)
-        found = [member for member in members if suffix(member) in _LAYER_SUFFIXES]
-        found = [member for member in found if suffix(member) != ".json"] or found
-        if not found:
-            raise InputError(
-                f"{quote(name)} holds no .shp, GeoJSON or GeoPackage file, "
-                f"only {listing(members) or 'folders'}. "
-                "Zip the .shp together with its .dbf, .shx and .prj."
-            )
-        if len(found) == 1 and suffix(found[0]) != ".shp":
-            return read_layer(MemoryFiles(members), found[0], layer, encoding)
-        return read_layer(MemoryFiles(members), _choose(found, layer, name), None, encoding)
+        return _zipped_layer(files.read(name), name, layer, encoding)
     if kind in SHAPEFILE_PARTS:
         parts = {suffix(part): content for part, content in with_parts(files, name).items()}
         return _shapefile(parts, name, encoding, attributes_only)
@@ -77,6 +66,20 @@ def read_layer(
         f"{quote(name)} is not a map. Use a shapefile (zipped or in parts), GeoJSON, TopoJSON or GeoPackage, "
         "or a table with the coordinate columns 'x' and 'y'."
     )
+
+
+def _zipped_layer(content: bytes, name: str, layer: str | None, encoding: str | None) -> Layer:
+    members = unzip(content, name)
+    found = [member for member in members if suffix(member) in _LAYER_SUFFIXES]
+    found = [member for member in found if suffix(member) != ".json"] or found
+    if not found:
+        raise InputError(
+            f"{quote(name)} holds no .shp, GeoJSON or GeoPackage file, only {listing(members) or 'folders'}. "
+            "Zip the .shp together with its .dbf, .shx and .prj."
+        )
+    if len(found) == 1 and suffix(found[0]) != ".shp":
+        return read_layer(MemoryFiles(members), found[0], layer=layer, encoding=encoding)
+    return read_layer(MemoryFiles(members), _choose(found, layer, name), encoding=encoding)
 
 
 def _choose(layers: list[str], wanted: str | None, name: str) -> str:

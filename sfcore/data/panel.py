@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfcore import limits
 from sfcore.data.expressions import Columns, Expression
-from sfcore.data.ids import find_column, folded, locate_column, match_ids, sort_ids, texts
+from sfcore.data.ids import Match, find_column, folded, locate_column, match_ids, sort_ids, texts
 from sfcore.data.periods import order_periods, period_labels
 from sfcore.data.tables.numerals import MISSING_MARKS, type_columns
 from sfcore.data.tables.reshape import LongTable, to_long
@@ -166,28 +166,34 @@ def _merge(first: LongTable, other: LongTable, name: str) -> LongTable:
         frame, codes = (
             part.droplevel(1).reindex(units).set_axis(first.frame.index) for part in (frame, codes)
         )
-    notices = [*first.notices, *other.notices]
     shared = [column for column in frame if column in first.frame]
     if clash := [column for column in shared if column not in other.faults]:
         raise InputError(
             f"{quote(name)} and an earlier file both give {listing(clash)}. "
             "Rename the column, or name each wide file's variable with 'value'."
         )
+    joined = first.frame.join(frame.drop(columns=shared), how="outer")
+    return replace(
+        first,
+        frame=joined,
+        codes=first.codes.join(codes, how="outer").reindex(joined.index),
+        faults={**other.faults, **first.faults},
+        notices=[*first.notices, *other.notices, *_merge_notices(match, shared, name)],
+    )
+
+
+def _merge_notices(match: Match, shared: list[str], name: str) -> list[Notice]:
+    notices = []
     if shared:
-        notices.append(
-            Notice("reading", f"The text in {listing(shared)} comes from the first file that has it.")
-        )
+        message = f"The text in {listing(shared)} comes from the first file that has it."
+        notices.append(Notice("reading", message))
     if match.left_only or match.right_only:
         message = (
             f"Units only in {quote(name)}: {match.describe_left() or 'none'}. "
             f"Units missing from it: {listing(match.right_only) or 'none'}."
         )
         notices.append(Notice("unmatched-units", message, "Spell each unit the same way in every file."))
-    joined = first.frame.join(frame.drop(columns=shared), how="outer")
-    all_codes = first.codes.join(codes, how="outer").reindex(joined.index)
-    return replace(
-        first, frame=joined, codes=all_codes, faults={**other.faults, **first.faults}, notices=notices
-    )
+    return notices
 
 
 def _assemble(table: LongTable, settings: DataSettings) -> Panel:
@@ -197,19 +203,28 @@ def _assemble(table: LongTable, settings: DataSettings) -> Panel:
     periods = order_periods(index.unique(1), settings.period_order)
     unit_rank = pd.Index(sort_ids(file_order)).get_indexer(index.get_level_values(0))
     order = np.lexsort((pd.Index(periods).get_indexer(index.get_level_values(1)), unit_rank))
-    notices = [*table.notices, *_doubtful_unit_notices(file_order)]
     panel = Panel(
-        settings.path, table.frame.iloc[order], table.codes.iloc[order], table.faults, periods,
-        table.unit_column, table.period_column, file_order, table.detected, notices,
-    )  # fmt: skip
+        name=settings.path,
+        frame=table.frame.iloc[order],
+        codes=table.codes.iloc[order],
+        faults=table.faults,
+        periods=periods,
+        unit_column=table.unit_column,
+        period_column=table.period_column,
+        file_order=file_order,
+        detected=table.detected,
+        notices=[*table.notices, *_doubtful_unit_notices(file_order)],
+    )
     panel = _within_range(panel, settings)
-    if settings.where:
-        holds = np.nan_to_num(panel.evaluate(settings.where)) != 0
-        message = f"The filter {quote(settings.where)} left out {count(int((~holds).sum()), 'row')}."
-        panel = panel.select(holds, [Notice("dropped-rows", message)])
-        present = set(panel.period_of_row)
-        panel = replace(panel, periods=[period for period in panel.periods if period in present])
-    return panel
+    return _filtered(panel, settings.where) if settings.where else panel
+
+
+def _filtered(panel: Panel, condition: str) -> Panel:
+    holds = np.nan_to_num(panel.evaluate(condition)) != 0
+    message = f"The filter {quote(condition)} left out {count(int((~holds).sum()), 'row')}."
+    panel = panel.select(holds, [Notice("dropped-rows", message)])
+    present = set(panel.period_of_row)
+    return replace(panel, periods=[period for period in panel.periods if period in present])
 
 
 def _doubtful_unit_notices(units: list[str]) -> list[Notice]:
@@ -245,9 +260,9 @@ def _within_range(panel: Panel, settings: DataSettings) -> Panel:
             )
         return panel.periods.index(label)
 
-    kept = panel.periods[
-        position(settings.first_period, 0) : position(settings.last_period, len(panel.periods)) + 1
-    ]
+    first = position(settings.first_period, default=0)
+    last = position(settings.last_period, default=len(panel.periods))
+    kept = panel.periods[first : last + 1]
     if kept == panel.periods:
         return panel
     rows = pd.Index(panel.period_of_row).isin(kept)

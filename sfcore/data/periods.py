@@ -36,11 +36,11 @@ def calendar_label(text: str) -> str | None:
     if re.fullmatch(rf"{_YEAR}-\d\d", lower):
         return lower
     if match := re.fullmatch(rf"{_YEAR}[./-](\d\d?)[./-](\d\d?){_MIDNIGHT}", text.strip()):
-        return _date(match[1], match[2], match[3])
+        return _date(year=match[1], month=match[2], day=match[3])
     if (match := re.fullmatch(rf"(\d\d?)[ -]?([a-z]+)[ -]?{_YEAR}", lower)) and match[2] in _MONTHS:
-        return _date(match[3], _MONTHS[match[2]], match[1])
+        return _date(year=match[3], month=_MONTHS[match[2]], day=match[1])
     if (match := re.fullmatch(rf"([a-z]+) (\d\d?),? {_YEAR}", lower)) and match[1] in _MONTHS:
-        return _date(match[3], _MONTHS[match[1]], match[2])
+        return _date(year=match[3], month=_MONTHS[match[1]], day=match[2])
     return None
 
 

@@ -108,15 +108,7 @@ def shapes_from_layer(layer: Layer, settings: GeometrySettings, name: str) -> Sh
     notices = list(layer.notices)
     attributes = layer.attributes.reset_index(drop=True)
     keys = key_values(attributes, settings.key or ROW_NUMBER, name).to_numpy(dtype=object)
-    geometry = layer.geometry.copy()
-    if not np.isfinite(shapely.get_coordinates(geometry)).all():
-        raise InputError(f"{name} has coordinates that are not finite. Export the map again.")
-    invalid = ~shapely.is_valid(geometry) & ~shapely.is_missing(geometry)
-    if invalid.any():
-        geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
-        notices.append(
-            Notice("repaired-shapes", f"Invalid shapes were repaired: {listing(pd.unique(keys[invalid]))}.")
-        )
+    geometry = _repaired(layer.geometry, keys, name, notices)
     empty = shapely.is_missing(geometry) | shapely.is_empty(geometry)
     if empty.any():
         message = f"{count(int(empty.sum()), 'feature')} of {name} had no shape: {listing(keys[empty])}."
@@ -130,21 +122,43 @@ def shapes_from_layer(layer: Layer, settings: GeometrySettings, name: str) -> Sh
         raise InputError(f"{name} has no feature with both a shape and a key. Check the file and 'key'.")
     keys, geometry, attributes = keys[~empty], geometry[~empty], attributes[~empty]
     first = ~pd.Index(keys).duplicated()
-    merged = geometry[first]
-    if not first.all():
-        members = pd.Series(keys).groupby(keys).indices
-        repeated = [index for index, key in enumerate(keys[first]) if len(members[key]) > 1]
-        merged[repeated] = [shapely.union_all(geometry[members[key]]) for key in keys[first][repeated]]
-        message = (
-            f"{len(keys):,} features were merged into {len(merged):,} by key: "
-            f"{listing(keys[first][repeated], 4)}."
-        )
-        notices.append(Notice("dissolved", message, "If these are different units, choose another 'key'."))
+    merged = _merged_by_key(geometry, keys, first, notices)
     crs, km_per_unit = _coordinate_system(layer.crs, merged, settings, name, notices)
-    attributes = attributes[first].reset_index(drop=True)
     return Shapes(
-        list(keys[first]), merged, attributes, crs, km_per_unit, settings.centroid == "main", notices
+        ids=list(keys[first]),
+        geometry=merged,
+        attributes=attributes[first].reset_index(drop=True),
+        crs=crs,
+        km_per_unit=km_per_unit,
+        main_parts_only=settings.centroid == "main",
+        notices=notices,
     )
+
+
+def _repaired(geometry: Array, keys: Array, name: str, notices: list[Notice]) -> Array:
+    if not np.isfinite(shapely.get_coordinates(geometry)).all():
+        raise InputError(f"{name} has coordinates that are not finite. Export the map again.")
+    repaired = geometry.copy()
+    invalid = ~shapely.is_valid(geometry) & ~shapely.is_missing(geometry)
+    if invalid.any():
+        repaired[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
+        message = f"Invalid shapes were repaired: {listing(pd.unique(keys[invalid]))}."
+        notices.append(Notice("repaired-shapes", message))
+    return repaired
+
+
+def _merged_by_key(geometry: Array, keys: Array, first: Array, notices: list[Notice]) -> Array:
+    """One shape for each key. `first` marks the feature where a key first appears."""
+    merged = geometry[first]
+    if first.all():
+        return merged
+    members = pd.Series(keys).groupby(keys).indices
+    repeated = [index for index, key in enumerate(keys[first]) if len(members[key]) > 1]
+    repeated_keys = keys[first][repeated]
+    merged[repeated] = [shapely.union_all(geometry[members[key]]) for key in repeated_keys]
+    message = f"{len(keys):,} features were merged into {len(merged):,} by key: {listing(repeated_keys, 4)}."
+    notices.append(Notice("dissolved", message, "If these are different units, choose another 'key'."))
+    return merged
 
 
 def _coordinate_system(
