@@ -12,9 +12,14 @@ from sfcore.weights.matrix import Weights
 
 # label: file ending
 WEIGHTS_FORMATS = {
-    "Edge list (CSV)": ".csv", "GAL": ".gal", "GWT": ".gwt", "Matrix (CSV)": ".matrix.csv",
-    "Matrix (Excel)": ".xlsx", "Matrix (Stata)": ".dta", "Matrix (MATLAB)": ".mat",
-}  # fmt: skip
+    "Edge list (CSV)": ".csv",
+    "GAL": ".gal",
+    "GWT": ".gwt",
+    "Matrix (CSV)": ".matrix.csv",
+    "Matrix (Excel)": ".xlsx",
+    "Matrix (Stata)": ".dta",
+    "Matrix (MATLAB)": ".mat",
+}
 
 
 def _word(unit: str) -> str:
@@ -25,31 +30,56 @@ def _word(unit: str) -> str:
 
 def write_weights(weights: Weights, ending: str) -> bytes:
     """Normalised weights with their ids. GAL holds only who neighbours whom."""
-    matrix, size = weights.matrix, len(weights.ids)
-    words = [_word(unit) for unit in weights.ids]
-    lines = [f"0 {size} weights unit_id"]
-    buffer = io.BytesIO()
     if ending == ".csv":
         return csv_bytes(weights.tidy())
     if ending == ".gal":
-        for word, others in zip(words, np.split(matrix.indices, matrix.indptr[1:-1]), strict=True):
-            lines += [f"{word} {len(others)}", " ".join(words[other] for other in others)]
-        return "\n".join([*lines, ""]).encode()
+        return _gal(weights)
     if ending == ".gwt":
-        links = matrix.tocoo()
-        lines += [
-            f"{words[i]} {words[j]} {w!r}"
-            for i, j, w in zip(links.row, links.col, links.data.tolist(), strict=True)
-        ]
-        return "\n".join([*lines, ""]).encode()
+        return _gwt(weights)
     if ending == ".mat":
-        scipy.io.savemat(buffer, {"W": matrix.tocsc(), "ids": np.array(weights.ids, dtype=object)})
-        return buffer.getvalue()
-    limits.check(size, limits.DENSE_UNITS, "Units in a dense matrix", "Export an edge list.")
-    columns = [f"v{number}" for number in range(1, size + 1)] if ending == ".dta" else weights.ids
-    frame = pd.DataFrame(matrix.toarray(), columns=columns)
-    frame.insert(0, "unit", weights.ids, allow_duplicates=True)
+        return _matlab(weights)
     if ending == ".dta":
-        frame.to_stata(buffer, write_index=False, version=118)
-        return buffer.getvalue()
+        return _stata(weights)
+    frame = _dense_frame(weights, columns=weights.ids)
     return xlsx_bytes({"W": frame}) if ending == ".xlsx" else csv_bytes(frame)
+
+
+def _under_header(weights: Weights, lines: list[str]) -> bytes:
+    header = f"0 {len(weights.ids)} weights unit_id"
+    return "\n".join([header, *lines, ""]).encode()
+
+
+def _gal(weights: Weights) -> bytes:
+    matrix = weights.matrix
+    words = [_word(unit) for unit in weights.ids]
+    lines = []
+    for word, others in zip(words, np.split(matrix.indices, matrix.indptr[1:-1]), strict=True):
+        lines += [f"{word} {len(others)}", " ".join(words[other] for other in others)]
+    return _under_header(weights, lines)
+
+
+def _gwt(weights: Weights) -> bytes:
+    words = [_word(unit) for unit in weights.ids]
+    links = weights.matrix.tocoo()
+    entries = zip(links.row, links.col, links.data.tolist(), strict=True)
+    return _under_header(weights, [f"{words[i]} {words[j]} {w!r}" for i, j, w in entries])
+
+
+def _matlab(weights: Weights) -> bytes:
+    buffer = io.BytesIO()
+    scipy.io.savemat(buffer, {"W": weights.matrix.tocsc(), "ids": np.array(weights.ids, dtype=object)})
+    return buffer.getvalue()
+
+
+def _stata(weights: Weights) -> bytes:
+    frame = _dense_frame(weights, columns=[f"v{number}" for number in range(1, len(weights.ids) + 1)])
+    buffer = io.BytesIO()
+    frame.to_stata(buffer, write_index=False, version=118)
+    return buffer.getvalue()
+
+
+def _dense_frame(weights: Weights, columns: list[str]) -> pd.DataFrame:
+    limits.check(len(weights.ids), limits.DENSE_UNITS, "Units in a dense matrix", "Export an edge list.")
+    frame = pd.DataFrame(weights.matrix.toarray(), columns=columns)
+    frame.insert(0, "unit", weights.ids, allow_duplicates=True)
+    return frame

@@ -51,7 +51,7 @@ def build(
         raw = imported_weights(read_links(files, settings), panel, geography, settings, notices)
     if settings.symmetric:
         raw = raw.maximum(raw.T)
-    weights = Weights(panel.units, raw, settings.normalize, name, notices, sites)
+    weights = Weights(panel.units, raw, normalize=settings.normalize, name=name, notices=notices, sites=sites)
     if space is None and shapes is not None and (settings.add or settings.islands == "nearest"):
         space = Space.of(shapes)
     weights = _edited(weights, settings, space, geography)
@@ -65,7 +65,7 @@ def build(
 
 def _from_map(shapes: Shapes, settings: WeightsSettings, notices: list[Notice]) -> sparse.csr_array:
     if settings.kind not in DISTANCE_KINDS:
-        return contiguity(shapes, settings.kind == "rook", settings.order, settings.snap)
+        return contiguity(shapes, rook=settings.kind == "rook", order=settings.order, snap_km=settings.snap)
     scale_shows = settings.kind == "inverse-distance" and settings.normalize == "none"
     if settings.cutoff or settings.bandwidth or scale_shows:
         require_km(shapes, f"The kind {quote(settings.kind)}")
@@ -117,21 +117,24 @@ def _edited(
             )
         return weights.ids.index(found)
 
-    added, removed = (
-        [(position(a), position(b)) for a, b in pairs] for pairs in (settings.add, settings.remove)
-    )
+    added = [(position(a), position(b)) for a, b in settings.add]
+    removed = [(position(a), position(b)) for a, b in settings.remove]
     if any(one == other for one, other in added):
         raise InputError(f"'add' in {quote(weights.name)} links a unit to itself. Name two different units.")
     if added:
         weights = _with_links(weights, added, settings, space)
-    if not removed:
-        return weights
+    if removed:
+        weights = _without_links(weights, removed)
+    return weights
+
+
+def _without_links(weights: Weights, pairs: list[tuple[int, int]]) -> Weights:
     raw = weights.raw.tolil()
-    for one, other in removed:
+    for one, other in pairs:
         if not (weights.raw[one, other] or weights.raw[other, one]):
             raise InputError(
-                f"{quote(weights.ids[one])} and {quote(weights.ids[other])} are not linked in "
-                f"{quote(weights.name)}. Undo the removal of that link."
+                f"{quote(weights.ids[one])} and {quote(weights.ids[other])} "
+                f"are not linked in {quote(weights.name)}. Undo the removal of that link."
             )
         raw[one, other] = raw[other, one] = 0
     return replace(weights, raw=sparse.csr_array(raw))

@@ -26,7 +26,7 @@ def contiguity(shapes: Shapes, rook: bool, order: int, snap_km: float) -> sparse
         )
         owner = np.append(owner, western)
     reach = _snap_in_map_units(shapes, snap_km)
-    left, right = _touching(geometry, reach, snap_km if shapes.geographic else 0)
+    left, right = _touching(geometry, reach, check_km=snap_km if shapes.geographic else 0)
     if rook:
         shared = _share_an_edge(geometry[left], geometry[right], reach)
         left, right = left[shared], right[shared]
@@ -68,7 +68,7 @@ def _share_an_edge(left: Array, right: Array, reach: float) -> Array:
         shapely.length(shapely.intersection(shapely.boundary(one), shapely.buffer(other, reach)))
         for one, other in ((left, right), (right, left))
     ]
-    return (np.maximum(*lengths) > 4 * reach) | _share_an_edge(left, right, 0)
+    return (np.maximum(*lengths) > 4 * reach) | _share_an_edge(left, right, reach=0)
 
 
 def _up_to_order(first: sparse.csr_array, order: int) -> sparse.csr_array:

@@ -103,16 +103,14 @@ class Space:
         limits.check(k * self.size, limits.LINKS, "Links in the weights", "Use a smaller 'k'.")
         last = self._tree.query(self.points, k=[k + 1])[0][:, 0]
         columns, tied = np.empty((self.size, k), dtype=int), []
-        for row, found in enumerate(
-            self._tree.query_ball_point(self.points, last * (1 + _TIE), return_sorted=True)
-        ):
+        candidates = self._tree.query_ball_point(self.points, last * (1 + _TIE), return_sorted=True)
+        for row, found in enumerate(candidates):
             others = np.array(found)
             others = others[others != row]
             if len(others) > k:
                 tied.append(row)
-                at_edge = np.linalg.norm(self.points[others] - self.points[row], axis=1) >= last[row] * (
-                    1 - _TIE
-                )
+                distances = np.linalg.norm(self.points[others] - self.points[row], axis=1)
+                at_edge = distances >= last[row] * (1 - _TIE)
                 others = others[np.argsort(at_edge, kind="stable")[:k]]
             columns[row] = others
         return np.repeat(np.arange(self.size), k), columns.ravel(), np.array(tied, dtype=int)
@@ -127,11 +125,10 @@ def inverse_power(distances: Array, power: float, notices: list[Notice]) -> Arra
     if coincident.any():
         floor = distances[~coincident].min() / 2
         message = (
-            f"{count(int(coincident.sum()), 'link')} at distance zero got half the smallest other distance"
+            f"{count(int(coincident.sum()), 'link')} at distance zero "
+            f"got half the smallest other distance, {floor:.4g}."
         )
-        notices.append(
-            Notice("coincident-points", f"{message}, {floor:.4g}.", "'knn' weights avoid this choice.")
-        )
+        notices.append(Notice("coincident-points", message, "'knn' weights avoid this choice."))
         distances = np.where(coincident, floor, distances)
     return distances**-power
 

@@ -49,11 +49,8 @@ def read_links(files: Files, settings: WeightsSettings) -> Links:
     name, kind = settings.path, suffix(settings.path)
     content = files.read(name)
     if kind in (".gal", ".gwt"):
-        lines = decode(content, name, settings.encoding or detect_encoding(content)).splitlines()
-        with reading(name, f"a {kind[1:].upper()} file"):
-            words = [_words(line) for line in lines if line.strip()]
-            links = _gal(words) if kind == ".gal" else _gwt(words)
-            return replace(links, id_column=words[0][-1]) if len(words[0]) >= 4 else links
+        text = decode(content, name, settings.encoding or detect_encoding(content))
+        return _gal_or_gwt(text, name)
     if kind == ".mat":
         return _matlab(content, name, settings.sheet)
     options = TableSettings(
@@ -61,9 +58,19 @@ def read_links(files: Files, settings: WeightsSettings) -> Links:
     )
     if kind in (".dta", ".parquet", ".sav"):
         frame = read_table(files, options).frame
-        return _tabular([list(frame.columns), *frame.to_numpy(dtype=object).tolist()], options, None, [])
+        rows = [list(frame.columns), *frame.to_numpy(dtype=object).tolist()]
+        return _tabular(rows, options, separator=None, notices=[])
     grid = read_grid(content, options)
-    return _tabular([cells for _, cells in grid.rows], options, grid.detected.get("separator"), grid.notices)
+    rows = [cells for _, cells in grid.rows]
+    return _tabular(rows, options, separator=grid.detected.get("separator"), notices=grid.notices)
+
+
+def _gal_or_gwt(text: str, name: str) -> Links:
+    kind = suffix(name)
+    with reading(name, f"a {kind[1:].upper()} file"):
+        words = [_words(line) for line in text.splitlines() if line.strip()]
+        links = _gal(words) if kind == ".gal" else _gwt(words)
+        return replace(links, id_column=words[0][-1]) if len(words[0]) >= 4 else links
 
 
 def _words(line: str) -> list[str]:
@@ -81,7 +88,15 @@ def _edge_links(
     rows, columns = (pd.Index(every).get_indexer(side) for side in (sources, targets))
     if (columns < 0).any():
         raise ValueError(f"the neighbour {quote(targets[int(columns.argmin())])} has no entry of its own")
-    return Links(len(every), every, rows, columns, values, lists_every_unit=ids is not None, **more)
+    return Links(
+        size=len(every),
+        ids=every,
+        rows=rows,
+        columns=columns,
+        values=values,
+        lists_every_unit=ids is not None,
+        **more,
+    )
 
 
 def _declared_size(header: list[str]) -> int:
@@ -101,7 +116,7 @@ def _gal(lines: list[list[str]]) -> Links:
         raise ValueError(f"its header gives {_declared_size(lines[0])} units, but it lists {len(neighbours)}")
     sources = [unit for unit, listed in neighbours.items() for _ in listed]
     targets = [other for listed in neighbours.values() for other in listed]
-    return _edge_links(sources, targets, np.ones(len(sources)), list(neighbours))
+    return _edge_links(sources, targets, values=np.ones(len(sources)), ids=list(neighbours))
 
 
 def _gwt(lines: list[list[str]]) -> Links:
@@ -111,7 +126,7 @@ def _gwt(lines: list[list[str]]) -> Links:
     sources, targets, numbers = (list(column) for column in zip(*body, strict=True))
     values = np.array(numbers, dtype=float)
     doubt = None if _plainly_weights(sources, values) else "numbers"
-    return _edge_links(sources, targets, values, None, doubtful_values=doubt)
+    return _edge_links(sources, targets, values, ids=None, doubtful_values=doubt)
 
 
 def _plainly_weights(sources: list[str], values: Array) -> bool:
@@ -121,7 +136,14 @@ def _plainly_weights(sources: list[str], values: Array) -> bool:
 
 def _square_links(matrix: Any, ids: list[str] | None, notices: list[Notice]) -> Links:
     entries = sparse.coo_array(matrix, dtype=float)
-    return Links(entries.shape[0], ids, entries.row, entries.col, entries.data, notices=notices)
+    return Links(
+        size=entries.shape[0],
+        ids=ids,
+        rows=entries.row,
+        columns=entries.col,
+        values=entries.data,
+        notices=notices,
+    )
 
 
 def _matlab(content: bytes, name: str, variable: str | None) -> Links:
@@ -144,7 +166,7 @@ def _matlab(content: bytes, name: str, variable: str | None) -> Links:
         ids = [as_text(each) for each in np.ravel(stored["ids"]).tolist()] if "ids" in stored else None
         if ids is not None and len(set(ids)) != matrix.shape[0]:
             raise ValueError("'ids' does not hold one distinct id for each row")
-        return _square_links(matrix, ids, [])
+        return _square_links(matrix, ids, notices=[])
 
 
 def _numbers(cells: pd.DataFrame, options: TableSettings, separator: str | None) -> Array:
@@ -173,6 +195,24 @@ def _tabular(
     rows: list[list[Any]], options: TableSettings, separator: str | None, notices: list[Notice]
 ) -> Links:
     name = quote(options.path)
+    cells = _cells(rows, name)
+    header = [name_form(as_text(cell)) for cell in cells.iloc[0]]
+    height, width = cells.shape
+    if width <= 6 and (columns := _edge_columns(header)):
+        title = header[columns[2]] if len(columns) > 2 else None
+        return _edge_list(cells.iloc[1:, columns], title, options, separator, notices)
+    if width in (2, 3) and (height > width + 1 or not _has_zero_diagonal(cells)):
+        return _unnamed_edge_list(cells, options, separator, notices)
+    if abs(height - width) > 1:
+        raise InputError(
+            f"{name} has {height} rows and {width} columns, so it is not a square matrix. "
+            "Remove any extra rows and columns or, for an edge list, name its columns from, to and weight."
+        )
+    return _square(cells, options, separator, notices)
+
+
+def _cells(rows: list[list[Any]], name: str) -> pd.DataFrame:
+    """The rows as a rectangle, without empty columns."""
     rows = [cells for cells in rows if len(cells) - cells.count("") > 1]  # not titles and notes
     if len(rows) < 2:
         raise InputError(f"{name} holds no weights. Give an edge list (from, to, weight) or a square matrix.")
@@ -185,40 +225,48 @@ def _tabular(
     cells = pd.DataFrame(
         [row + [""] * (width - len(row)) for row in rows], range(1, len(rows) + 1), dtype=object
     )
-    cells = cells.loc[:, (cells != "").any()]
-    header = [name_form(as_text(cell)) for cell in cells.iloc[0]]
-    source, target = (
-        next((i for i, h in enumerate(header) if p.fullmatch(h)), None) for p in (_SOURCE, _TARGET)
-    )
-    height, width = cells.shape
-    if source is not None and target is not None and width <= 6:
-        others = [index for index in range(width) if index not in (source, target) and header[index]]
-        others = [index for index in others if _WEIGHT.fullmatch(header[index])] or others
-        title = header[others[0]] if others else None
-        return _edge_list(cells.iloc[1:, [source, target, *others]], title, options, separator, notices)
-    corner = np.diag(cells.to_numpy()[::-1, ::-1])[: max(height, width) - 1]
-    zero_diagonal = all(re.fullmatch(r"0*[.,]?0*", as_text(cell)) for cell in corner)
-    if width in (2, 3) and (height > width + 1 or not zero_diagonal):
-        later = set(cells.iloc[1:, :2].map(as_text).to_numpy().ravel())
-        first = [as_text(cell) for cell in cells.iloc[0]]
-        titled = not looks_numeric(first[2]) if width == 3 else not later & set(first)
-        if titled:
-            message = (
-                f"The first row of {name}, {listing(first)}, "
-                "was read as a header over the columns from and to."
-            )
-            notices = [
-                *notices,
-                Notice("assumed-header", message, "If it is a link, add a header row from,to above it."),
-            ]
-        title = header[2] if titled and width == 3 else None
-        return _edge_list(cells.iloc[int(titled) :], title, options, separator, notices)
-    if abs(height - width) > 1:
-        raise InputError(
-            f"{name} has {height} rows and {width} columns, so it is not a square matrix. "
-            "Remove any extra rows and columns or, for an edge list, name its columns from, to and weight."
+    return cells.loc[:, (cells != "").any()]
+
+
+def _edge_columns(header: list[str]) -> list[int] | None:
+    """The positions of from, to and any values, if the header names the first two."""
+    source = next((index for index, title in enumerate(header) if _SOURCE.fullmatch(title)), None)
+    target = next((index for index, title in enumerate(header) if _TARGET.fullmatch(title)), None)
+    if source is None or target is None:
+        return None
+    others = [index for index, title in enumerate(header) if title and index not in (source, target)]
+    weights = [index for index in others if _WEIGHT.fullmatch(header[index])]
+    return [source, target, *(weights or others)]
+
+
+def _has_zero_diagonal(cells: pd.DataFrame) -> bool:
+    """Read from the last cell backwards, because labels may fill the first row or column."""
+    diagonal = np.diag(cells.to_numpy()[::-1, ::-1])[: max(cells.shape) - 1]
+    return all(re.fullmatch(r"0*[.,]?0*", as_text(cell)) for cell in diagonal)
+
+
+def _unnamed_edge_list(
+    cells: pd.DataFrame, options: TableSettings, separator: str | None, notices: list[Notice]
+) -> Links:
+    """Two or three columns whose first row is either a link or a header of unknown words."""
+    first = [as_text(cell) for cell in cells.iloc[0]]
+    has_values = len(first) == 3
+    if has_values:
+        has_header = not looks_numeric(first[2])
+    else:
+        later_ids = set(cells.iloc[1:].map(as_text).to_numpy().ravel())
+        has_header = later_ids.isdisjoint(first)
+    title = None
+    if has_header:
+        message = (
+            f"The first row of {quote(options.path)}, {listing(first)}, "
+            "was read as a header over the columns from and to."
         )
-    return _square(cells, options, separator, notices)
+        remedy = "If it is a link, add a header row from,to above it."
+        notices = [*notices, Notice("assumed-header", message, remedy)]
+        cells = cells.iloc[1:]
+        title = name_form(first[2]) if has_values else None
+    return _edge_list(cells, title, options, separator, notices)
 
 
 def _edge_list(
@@ -241,7 +289,7 @@ def _edge_list(
     doubt = None
     if title and not (_WEIGHT.fullmatch(title) or _plainly_weights(sources, values)):
         doubt = f"numbers of column {quote(title)}"
-    return _edge_links(sources, targets, values, None, doubtful_values=doubt, notices=notices)
+    return _edge_links(sources, targets, values, ids=None, doubtful_values=doubt, notices=notices)
 
 
 def _id(cell: Any) -> str:
@@ -256,27 +304,23 @@ def _square(
     labelled_alike = len(set(top[1:])) == width - 1 and not match_ids(top[1:], side[1:]).left_only
     # A symmetric matrix's first row also equals its first column, but starts with a number.
     named = not all(map(looks_numeric, filter(None, top)))
-    both = height == width and (named or (labelled_alike and top[0] == ""))
-    column_ids = top[1:] if both else top if height > width else None
-    row_ids = side[1:] if both else side if width > height else None
-    values = _numbers(
-        cells.iloc[int(column_ids is not None) :, int(row_ids is not None) :], options, separator
-    )
-    if column_ids and row_ids and not labelled_alike and not _are_counters(column_ids):
-        # Stata's column names cannot start with a digit.
-        column_ids = [re.sub(r"^[A-Za-z_]{1,3}(?=\d+$)", "", label) for label in column_ids]
-        match = match_ids(row_ids, column_ids)
-        if len(match.pairs) < len(row_ids):
-            raise InputError(
-                f"Some rows of {quote(options.path)} have no column of the same name: "
-                f"{match.describe_left() or 'a name is repeated'}. Label rows and columns alike."
-            )
-        labelled_alike = True
-    if column_ids and row_ids and labelled_alike:
-        label_of = match_ids(row_ids, column_ids).pairs
-        values = values[:, [column_ids.index(label_of[unit]) for unit in row_ids]]
-    elif column_ids and row_ids:
-        values = _under_counters(values, row_ids, column_ids, options.path)
+    column_ids, row_ids = None, None
+    if height > width:
+        column_ids, body = top, cells.iloc[1:]
+    elif width > height:
+        row_ids, body = side, cells.iloc[:, 1:]
+    elif named or (labelled_alike and top[0] == ""):
+        column_ids, row_ids, body = top[1:], side[1:], cells.iloc[1:, 1:]
+    else:
+        body = cells
+    values = _numbers(body, options, separator)
+    if column_ids and row_ids:
+        if labelled_alike:
+            values = _under_ids(values, row_ids, column_ids)
+        elif _are_counters(column_ids):
+            values = _under_counters(values, row_ids, column_ids, options.path)
+        else:
+            values = _under_ids(values, row_ids, _unprefixed(column_ids, row_ids, options.path))
     ids = row_ids or (column_ids if column_ids and not _are_counters(column_ids) else None)
     if ids and len(set(ids)) < len(ids):
         raise InputError(
@@ -284,6 +328,24 @@ def _square(
             "and the extra one does not hold distinct ids. Make the matrix square, with or without ids."
         )
     return _square_links(values, ids, notices)
+
+
+def _unprefixed(column_ids: list[str], row_ids: list[str], name: str) -> list[str]:
+    """Stata's column names cannot start with a digit. Without their prefix, they must match the rows."""
+    bare = [re.sub(r"^[A-Za-z_]{1,3}(?=\d+$)", "", label) for label in column_ids]
+    match = match_ids(row_ids, bare)
+    if len(match.pairs) < len(row_ids):
+        raise InputError(
+            f"Some rows of {quote(name)} have no column of the same name: "
+            f"{match.describe_left() or 'a name is repeated'}. Label rows and columns alike."
+        )
+    return bare
+
+
+def _under_ids(values: Array, row_ids: list[str], column_ids: list[str]) -> Array:
+    """The columns in the rows' order."""
+    label_of = match_ids(row_ids, column_ids).pairs
+    return values[:, [column_ids.index(label_of[unit]) for unit in row_ids]]
 
 
 def _under_counters(values: Array, row_ids: list[str], counters: list[str], name: str) -> Array:

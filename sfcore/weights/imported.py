@@ -28,7 +28,8 @@ def imported_weights(
     name = quote(settings.path)
     notices += links.notices
     if links.ids is None or settings.row_order:
-        units = _by_position(links, panel, geography, settings.row_order or "sorted", name, notices)
+        order = settings.row_order or "sorted"
+        units = _by_position(links, panel, geography, order=order, name=name, notices=notices)
     else:
         units = _by_id(links, panel, geography, settings, notices)
     labels = links.ids or [unit or "?" for unit in units]
@@ -145,9 +146,8 @@ def _by_id(
 ) -> list[str]:
     assert links.ids is not None
     name = quote(settings.path)
-    keys = _key_of_each_unit(
-        panel, geography, settings.key or _declared_key(links, panel, geography, name, notices)
-    )
+    key_column = settings.key or _declared_key(links, panel, geography, name, notices)
+    keys = _key_of_each_unit(panel, geography, key_column)
     match = match_ids(keys, links.ids)
     if match.left_only and (links.lists_every_unit or match.right_only):
         raise InputError(

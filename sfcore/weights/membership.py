@@ -33,7 +33,7 @@ def group_weights(panel: Panel, column: str) -> sparse.csr_array:
     """Units without a group have no neighbours."""
     groups = panel.per_unit(panel.categories(column), column).to_numpy()
     members = np.flatnonzero(groups != "")
-    membership = _counts(len(groups), members, pd.factorize(groups[members])[0])
+    membership = _counts(len(groups), unit=members, area=pd.factorize(groups[members])[0])
     return _off_diagonal(membership @ membership.T)
 
 
@@ -49,27 +49,34 @@ def overlap_weights(
     size = len(panel.units)
     total = sparse.csr_array((size, size))
     for _, present in sites.groupby("period"):
-        counts = _counts(size, present["row"].to_numpy(), pd.factorize(present["area"])[0])
+        counts = _counts(size, unit=present["row"].to_numpy(), area=pd.factorize(present["area"])[0])
         inverse = counts.copy()
         inverse.data = 1 / inverse.data
         total += inverse @ counts.T
     return _off_diagonal(total / sites["period"].nunique()), _locations(table, sites, settings)
 
 
+def _filled_column(table: Table, title: str) -> pd.Series:
+    name = quote(table.name)
+    cells = texts(table.frame[find_column(table.frame, title, name)])
+    if (cells == "").any():
+        raise InputError(
+            f"Column {quote(title)} of {name} is empty in row {cells.eq('').idxmax()}. Fill it in."
+        )
+    return cells
+
+
 def _select_sites(
     table: Table, panel: Panel, settings: WeightsSettings, notices: list[Notice]
 ) -> pd.DataFrame:
     name = quote(table.name)
-
-    def column(title: str) -> pd.Series:
-        cells = texts(table.frame[find_column(table.frame, title, name)])
-        if (cells == "").any():
-            raise InputError(
-                f"Column {quote(title)} of {name} is empty in row {cells.eq('').idxmax()}. Fill it in."
-            )
-        return cells
-
-    sites = pd.DataFrame({"unit": column(settings.unit), "area": column(settings.area), "period": ""})
+    sites = pd.DataFrame(
+        {
+            "unit": _filled_column(table, settings.unit),
+            "area": _filled_column(table, settings.area),
+            "period": "",
+        }
+    )
     match = match_ids(sites["unit"].unique(), panel.units)
     if match.left_only:
         message = (
@@ -78,7 +85,8 @@ def _select_sites(
         notices.append(Notice("unmatched-units", message))
     kept = sites["unit"].isin(list(match.pairs))
     if period := settings.period or locate_column(list(table.frame), "period"):
-        sites["period"] = column(period).map(period_labels(column(period).unique()))
+        periods = _filled_column(table, period)
+        sites["period"] = periods.map(period_labels(periods.unique()))
         outside = ~sites["period"].isin(panel.periods)
         if outside.any():
             message = (
@@ -88,7 +96,7 @@ def _select_sites(
             notices.append(Notice("dropped-rows", message))
         kept &= ~outside
     if settings.types:
-        types = column(settings.type or "type")
+        types = _filled_column(table, settings.type or "type")
         if unknown := sorted(set(settings.types) - set(types)):
             raise InputError(f"{name} has no site of type {listing(unknown)}. Use {listing(types.unique())}.")
         kept &= types.isin(settings.types)
