@@ -75,36 +75,42 @@ def classify(
     """With a diverging palette, the breaks mirror each other around 0."""
     known = _settled(values[np.isfinite(values)])
     if not len(known):
-        return Classes(np.empty(0), [], [])
-    low, high = known.min(), known.max()
-    diverging = palette in DIVERGING_PALETTES
+        return Classes(inner_breaks=np.empty(0), labels=[], colours=[])
     if scheme == "custom":
-        inner = np.unique(np.array(custom, dtype=float))
-        if not len(inner) or not np.isfinite(inner).all():
-            raise InputError("Custom classes need their breaks. Give numbers such as 0.8, 0.9, 0.95.")
-        labels = [
-            f"up to {inner[0]:g}",
-            *(f"{a:g} to {b:g}" for a, b in itertools.pairwise(inner)),
-            f"above {inner[-1]:g}",
-        ]
-        if not diverging:
-            return Classes(inner, labels, colours(palette, len(labels)))
-        negative = int((inner <= 0).sum())
-        side = max(negative, len(labels) - negative)
-        return Classes(inner, labels, colours(palette, 2 * side)[side - negative :][: len(labels)])
-    if diverging and (low or high):
-        sizes = np.abs(known[known != 0])
-        half = _inner_breaks(
-            np.append(sizes, [0.0] * (scheme == "equal-interval")), scheme, max((count + 1) // 2, 1)
-        )
-        half = half[(half > 0) & (half < sizes.max())]
-        inner, low, high = np.concatenate([-half[::-1], [0.0], half]), -sizes.max(), sizes.max()
+        return _custom_classes(custom, palette)
+    low, high = known.min(), known.max()
+    if palette in DIVERGING_PALETTES and (low or high):
+        edges = _mirrored_edges(known, scheme, count)
     else:
         inner = _inner_breaks(known, scheme, count)
-        inner = inner[inner < high]
-    return Classes(
-        inner, range_labels(np.concatenate([[low], inner, [high]])), colours(palette, len(inner) + 1)
-    )
+        edges = np.concatenate([[low], inner[inner < high], [high]])
+    return Classes(edges[1:-1], range_labels(edges), colours(palette, len(edges) - 1))
+
+
+def _custom_classes(breaks: Sequence[float], palette: str) -> Classes:
+    inner = np.unique(np.array(breaks, dtype=float))
+    if not len(inner) or not np.isfinite(inner).all():
+        raise InputError("Custom classes need their breaks. Give numbers such as 0.8, 0.9, 0.95.")
+    labels = [
+        f"up to {inner[0]:g}",
+        *(f"{a:g} to {b:g}" for a, b in itertools.pairwise(inner)),
+        f"above {inner[-1]:g}",
+    ]
+    if palette not in DIVERGING_PALETTES:
+        return Classes(inner, labels, colours(palette, len(labels)))
+    negative = int((inner <= 0).sum())
+    side = max(negative, len(labels) - negative)
+    return Classes(inner, labels, colours(palette, 2 * side)[side - negative :][: len(labels)])
+
+
+def _mirrored_edges(values: Array, scheme: str, count: int) -> Array:
+    sizes = np.abs(values[values != 0])
+    largest = sizes.max()
+    if scheme == "equal-interval":  # the intervals start at 0, not at the smallest size
+        sizes = np.append(sizes, 0.0)
+    half = _inner_breaks(sizes, scheme, count=max((count + 1) // 2, 1))
+    half = half[(half > 0) & (half < largest)]
+    return np.concatenate([[-largest], -half[::-1], [0.0], half, [largest]])
 
 
 def categories(labels: Sequence[str], palette: Sequence[str]) -> Classes:

@@ -50,11 +50,9 @@ class Chart:
     def table(self) -> pd.DataFrame:
         pieces = []
         for each in self.series:
-            x = (
-                np.array(self.categories, dtype=object)[np.rint(each.x).astype(int)]
-                if self.categories
-                else each.x
-            )
+            x = each.x
+            if self.categories:
+                x = np.array(self.categories, dtype=object)[np.rint(x).astype(int)]
             columns = {
                 "series": each.name,
                 "x": x,
@@ -63,75 +61,60 @@ class Chart:
                 "high": each.high,
                 "label": each.text,
             }
-            pieces.append(
-                pd.DataFrame(
-                    {
-                        k: v if isinstance(v, str) else np.asarray(v)
-                        for k, v in columns.items()
-                        if v is not None
-                    }
-                )
-            )
+            given = {
+                title: cells if isinstance(cells, str) else np.asarray(cells)
+                for title, cells in columns.items()
+                if cells is not None
+            }
+            pieces.append(pd.DataFrame(given))
         return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
 
     def to_plotly(self, height: int = 400) -> Any:
-        """plotly reads a little HTML in every label, so each is escaped."""
         import plotly.graph_objects as go
 
-        def plain(text: Any) -> str:
-            return html.escape(str(text), quote=False)
+        traces = [self._plotly_trace(each, colour) for each, colour in self._coloured()]
+        return go.Figure(traces, self._plotly_layout(height))
 
-        traces = []
-        for each, colour in self._coloured():
-            x, y = np.asarray(each.x), np.asarray(each.y)
-            common: dict[str, Any] = {"x": x, "y": y, "name": plain(each.name), "hoverinfo": "x+y+name"}
-            if each.text is not None or self.categories:
-                labels = (
-                    each.text if each.text is not None else [(self.categories or [])[round(at)] for at in x]
-                )
-                common |= {"hovertext": [plain(label) for label in labels], "hoverinfo": "text+y+name"}
-            if each.low is not None:
-                common["error_y"] = {
-                    "array": np.asarray(each.high) - y,
-                    "arrayminus": y - np.asarray(each.low),
-                    "thickness": 1,
-                    "width": 0,
-                    "color": colour,
-                }
-            if each.kind == "bars":
-                traces.append(go.Bar(**common, marker_color=colour))
-                continue
-            mode = {"points": "markers", "mark": "markers", "both": "lines+markers"}.get(each.kind, "lines")
-            marker = {
+    def _plotly_trace(self, series: Series, colour: str) -> Any:
+        import plotly.graph_objects as go
+
+        x, y = np.asarray(series.x), np.asarray(series.y)
+        common: dict[str, Any] = {"x": x, "y": y, "name": _plain(series.name), "hoverinfo": "x+y+name"}
+        labels = series.text
+        if labels is None and self.categories:
+            labels = [self.categories[round(at)] for at in x]
+        if labels is not None:
+            common |= {"hovertext": [_plain(label) for label in labels], "hoverinfo": "text+y+name"}
+        if series.low is not None:
+            common["error_y"] = {
+                "array": np.asarray(series.high) - y,
+                "arrayminus": y - np.asarray(series.low),
+                "thickness": 1,
+                "width": 0,
                 "color": colour,
-                "size": 6,
-                **({"symbol": "star", "size": 16} if each.kind == "mark" else {}),
             }
-            line = {"color": colour, "width": 2, "dash": "dash" if each.kind == "dashed" else "solid"}
-            traces.append(go.Scatter(**common, mode=mode, marker=marker, line=line))
-        x_axis: dict[str, Any] = {"title": plain(self.x_label), "zeroline": False, "exponentformat": "none"}
+        if series.kind == "bars":
+            return go.Bar(**common, marker_color=colour)
+        mode = {"points": "markers", "mark": "markers", "both": "lines+markers"}.get(series.kind, "lines")
+        marker = {"color": colour, "size": 6}
+        if series.kind == "mark":
+            marker |= {"symbol": "star", "size": 16}
+        line = {"color": colour, "width": 2, "dash": "dash" if series.kind == "dashed" else "solid"}
+        return go.Scatter(**common, mode=mode, marker=marker, line=line)
+
+    def _plotly_layout(self, height: int) -> dict[str, Any]:
+        x_axis: dict[str, Any] = {"title": _plain(self.x_label), "zeroline": False, "exponentformat": "none"}
         if self.categories:
             positions, names = self._ticks()
-            x_axis |= {"tickvals": positions, "ticktext": [plain(name) for name in names]}
-        rules = (
-            []
-            if self.rule is None
-            else [
-                {
-                    "type": "line",
-                    "xref": "paper",
-                    "x0": 0,
-                    "x1": 1,
-                    "y0": self.rule,
-                    "y1": self.rule,
-                    "line": {"color": "#888", "width": 1, "dash": "dot"},
-                }
-            ]
-        )
-        layout = {
-            "title": {"text": plain(self.title), "font": {"size": 15}},
+            x_axis |= {"tickvals": positions, "ticktext": [_plain(name) for name in names]}
+        rules = []
+        if self.rule is not None:
+            ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": self.rule, "y1": self.rule}
+            rules.append({"type": "line", **ends, "line": {"color": "#888", "width": 1, "dash": "dot"}})
+        return {
+            "title": {"text": _plain(self.title), "font": {"size": 15}},
             "xaxis": x_axis,
-            "yaxis": {"title": plain(self.y_label), "range": self.y_range, "exponentformat": "none"},
+            "yaxis": {"title": _plain(self.y_label), "range": self.y_range, "exponentformat": "none"},
             "height": height,
             "margin": {"t": 45, "b": 10, "l": 10, "r": 10},
             "barmode": "relative",
@@ -139,46 +122,47 @@ class Chart:
             "showlegend": len(self.series) > 1,
             "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
         }
-        return go.Figure(traces, layout)
 
     def to_html(self) -> str:
-        return (
-            self.to_plotly(600)
-            .update_layout(template="plotly_white", margin=None)
-            .to_html(include_plotlyjs=True)
-        )
+        figure = self.to_plotly(height=600).update_layout(template="plotly_white", margin=None)
+        return figure.to_html(include_plotlyjs=True)
 
     def to_image(self, kind: str, dpi: int = 300) -> bytes:
-        def draw(figure: Any) -> None:
-            axes = figure.subplots()
-            handles, stacked = [], {True: 0.0, False: 0.0}
-            for each, colour in self._coloured():
-                x, y = np.asarray(each.x, dtype=float), np.asarray(each.y, dtype=float)
-                if each.low is not None:
-                    axes.vlines(x, each.low, each.high, colors=colour, linewidths=0.7)
-                if each.kind == "bars":
-                    handles.append(
-                        axes.bar(x, y, bottom=np.where(y >= 0, stacked[True], stacked[False]), color=colour)
-                    )
-                    stacked = {
-                        True: stacked[True] + np.maximum(y, 0),
-                        False: stacked[False] + np.minimum(y, 0),
-                    }
-                    continue
-                style = {"line": "-", "dashed": "--", "points": "o", "both": "o-", "mark": "*"}[each.kind]
-                handles += axes.plot(
-                    x, y, style, color=colour, linewidth=1.2, markersize=12 if each.kind == "mark" else 2.5
-                )
-            if self.rule is not None:
-                axes.axhline(self.rule, color="#888888", linewidth=0.6, linestyle=":")
-            if self.categories:
-                axes.set_xticks(*self._ticks(), rotation=40, ha="right")
-            axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label, ylim=self.y_range)
-            axes.spines[["top", "right"]].set_visible(False)
-            if len(handles) > 1:
-                names = [each.name for each in self.series]
-                figure.legend(
-                    handles, names, loc="outside right center", frameon=False, ncols=1 + len(names) // 19
-                )
+        return render(self._draw, width_cm=17, height_cm=9.5, kind=kind, dpi=dpi)
 
-        return render(draw, 17, 9.5, kind, dpi)
+    def _draw(self, figure: Any) -> None:
+        axes = figure.subplots()
+        handles = self._draw_series(axes)
+        if self.rule is not None:
+            axes.axhline(self.rule, color="#888888", linewidth=0.6, linestyle=":")
+        if self.categories:
+            axes.set_xticks(*self._ticks(), rotation=40, ha="right")
+        axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label, ylim=self.y_range)
+        axes.spines[["top", "right"]].set_visible(False)
+        if len(handles) > 1:
+            names = [each.name for each in self.series]
+            figure.legend(
+                handles, names, loc="outside right center", frameon=False, ncols=1 + len(names) // 19
+            )
+
+    def _draw_series(self, axes: Any) -> list[Any]:
+        """A legend handle for each series. Bars stack away from 0, each sign on its own side."""
+        handles = []
+        above, below = 0.0, 0.0
+        for each, colour in self._coloured():
+            x, y = np.asarray(each.x, dtype=float), np.asarray(each.y, dtype=float)
+            if each.low is not None:
+                axes.vlines(x, each.low, each.high, colors=colour, linewidths=0.7)
+            if each.kind == "bars":
+                handles.append(axes.bar(x, y, bottom=np.where(y >= 0, above, below), color=colour))
+                above, below = above + np.maximum(y, 0), below + np.minimum(y, 0)
+            else:
+                style = {"line": "-", "dashed": "--", "points": "o", "both": "o-", "mark": "*"}[each.kind]
+                size = 12 if each.kind == "mark" else 2.5
+                handles += axes.plot(x, y, style, color=colour, linewidth=1.2, markersize=size)
+        return handles
+
+
+def _plain(text: Any) -> str:
+    """plotly reads a little HTML in every label, so each is escaped."""
+    return html.escape(str(text), quote=False)

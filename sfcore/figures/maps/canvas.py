@@ -34,7 +34,7 @@ class Canvas:
             geography.labels.get(key, owner or key) for key, owner in zip(shapes.ids, owners, strict=True)
         ]
         centres = dict(zip(geography.matched.ids, geography.matched.centroids, strict=True))
-        return cls(owners, labels, shapes.geometry, shapes.crs, centres)
+        return cls(owners=owners, labels=labels, geometry=shapes.geometry, crs=shapes.crs, centres=centres)
 
     @classmethod
     def of_sites(cls, matrices: list[Weights]) -> "Canvas | None":
@@ -50,7 +50,9 @@ class Canvas:
         centres = {
             unit: np.median(points[np.array(owners) == unit], axis=0) for unit in dict.fromkeys(owners)
         }
-        return cls(owners, owners, shapely.points(points), LON_LAT, centres)
+        return cls(
+            owners=owners, labels=owners, geometry=shapely.points(points), crs=LON_LAT, centres=centres
+        )
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -91,19 +93,25 @@ class Canvas:
         """For drawing only:
         in degrees if the CRS is known, in one piece across the dateline, and simplified.
         """
-        shown = self.projected(LON_LAT)
-        if shown.crs is not None:
-            points = shapely.get_coordinates(shown.geometry[shown.has_data])
-            if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
-                torn = shapely.intersects(shown.geometry, shapely.LineString([(0, -90), (0, 90)]))
-                shown = shown.select(shown.has_data | ~torn)._moved(eastward, shown.crs)
-        tolerance = float(np.ptp(shown.extent.reshape(2, 2), axis=0).max()) / 1500
-        if shapely.get_num_coordinates(shown.geometry).sum() < 60_000:
-            return shown
+        return self.projected(LON_LAT)._in_one_piece()._simplified()
+
+    def _in_one_piece(self) -> "Canvas":
+        if self.crs is None:
+            return self
+        points = shapely.get_coordinates(self.geometry[self.has_data])
+        if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
+            torn = shapely.intersects(self.geometry, shapely.LineString([(0, -90), (0, 90)]))
+            return self.select(self.has_data | ~torn)._moved(eastward, self.crs)
+        return self
+
+    def _simplified(self) -> "Canvas":
+        tolerance = float(np.ptp(self.extent.reshape(2, 2), axis=0).max()) / 1500
+        if shapely.get_num_coordinates(self.geometry).sum() < 60_000:
+            return self
         try:
-            return replace(shown, geometry=shapely.coverage_simplify(shown.geometry, tolerance))
+            return replace(self, geometry=shapely.coverage_simplify(self.geometry, tolerance))
         except (shapely.errors.GEOSException, TypeError):  # not all polygons, or not a clean coverage
-            return replace(shown, geometry=shapely.simplify(shown.geometry, tolerance))
+            return replace(self, geometry=shapely.simplify(self.geometry, tolerance))
 
     @cached_property
     def equal_area(self) -> "Canvas":
@@ -143,15 +151,20 @@ class Canvas:
         rings, part_of_ring = shapely.get_rings(parts, return_index=True)
         others = np.flatnonzero(shapely.get_dimensions(parts) < 2)
         rings, part_of_ring = np.append(rings, parts[others]), np.append(part_of_ring, others)
-        points = np.rint(shapely.get_coordinates(rings) * 10.0**self.web_decimals).astype(np.int64)
-        edges = np.append(0, shapely.get_num_coordinates(rings).cumsum())
-        steps = np.diff(points, axis=0, prepend=0)
-        steps[edges[:-1]] = points[edges[:-1]]
-        flat = steps.ravel().tolist()
         rings_of_part: list[list[list[int]]] = [[] for _ in parts]
-        for part, (start, end) in zip(part_of_ring.tolist(), pairwise(edges.tolist()), strict=True):
-            rings_of_part[part].append(flat[2 * start : 2 * end])
+        for part, steps in zip(part_of_ring.tolist(), _steps(rings, self.web_decimals), strict=True):
+            rings_of_part[part].append(steps)
         features: list[list[Any]] = [[size, []] for size in dimensions.tolist()]
         for feature, part_rings in zip(feature_of_part.tolist(), rings_of_part, strict=True):
             features[feature][1].append(part_rings)
         return json.dumps(features, separators=(",", ":"))
+
+
+def _steps(rings: Array, decimals: int) -> list[list[int]]:
+    """For each ring, its first point and then the step to each further one."""
+    points = np.rint(shapely.get_coordinates(rings) * 10.0**decimals).astype(np.int64)
+    edges = np.append(0, shapely.get_num_coordinates(rings).cumsum())
+    steps = np.diff(points, axis=0, prepend=0)
+    steps[edges[:-1]] = points[edges[:-1]]
+    flat = steps.ravel().tolist()
+    return [flat[2 * start : 2 * end] for start, end in pairwise(edges.tolist())]

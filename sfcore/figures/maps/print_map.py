@@ -10,6 +10,7 @@ from sfcore.figures.classes import NO_DATA
 from sfcore.figures.maps.canvas import Canvas
 from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.printing import render
+from sfcore.types import Array
 
 _MARK_FILLS = ("#111111", "#ffffff")
 _NAMED_CENTERS = 5
@@ -35,68 +36,75 @@ def to_image(thematic: ThematicMap, frames: Sequence[str], kind: str, dpi: int =
             axes.set_axis_off()
             axes.set_title(frame if len(frames) > 1 else "")
             _draw_features(axes, thematic, canvas, frame)
-            _draw_overlays(axes, thematic, canvas, frame)
+            if thematic.show_links:
+                _draw_links(axes, thematic, canvas)
+            _draw_marks(axes, thematic, canvas, frame)
             _draw_legend(axes, thematic, frame, columns=max(1, min(3, int(width / len(frames) / 5.5))))
 
-    return render(draw, width, shape * width / len(frames) + 2.2 + 1.6 * len(frames), kind, dpi)
+    height = shape * width / len(frames) + 2.2 + 1.6 * len(frames)
+    return render(draw, width_cm=width, height_cm=height, kind=kind, dpi=dpi)
 
 
 def _draw_features(axes: Any, thematic: ThematicMap, canvas: Canvas, frame: str) -> None:
-    from matplotlib.collections import LineCollection, PathCollection
-    from matplotlib.path import Path
-
     palette = np.array([*(colour for colour, _ in thematic.legend(frame)), NO_DATA])
     fills = palette[thematic.class_numbers(frame).reindex(canvas.owners, fill_value=-1).to_numpy()]
     parts, feature = shapely.get_parts(shapely.orient_polygons(canvas.geometry), return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)
     feature, dimension = feature[inner], shapely.get_dimensions(parts)
     fills = fills[feature]
+    outline = 0.1 if len(canvas.owners) > 500 else 0.3
+    _draw_polygons(axes, parts[dimension == 2], fills[dimension == 2], outline)
+    _draw_lines(axes, parts[dimension == 1], fills[dimension == 1])
+    points = dimension == 0
+    if points.any():
+        marked = np.zeros(len(canvas.owners), dtype=bool)
+        if thematic.marks is not None:
+            marked = thematic.marks[frame].reindex(canvas.owners).to_numpy() == 1
+        _draw_points(axes, parts[points], fills[points], marked=marked[feature[points]])
+
+
+def _draw_polygons(axes: Any, polygons: Array, fills: Array, outline: float) -> None:
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
     paths = [
         Path.make_compound_path(
             *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(polygon))
         )
-        for polygon in parts[dimension == 2]
+        for polygon in polygons
     ]
-    weight = 0.1 if len(canvas.owners) > 500 else 0.3
-    axes.add_collection(
-        PathCollection(paths, facecolors=fills[dimension == 2], edgecolors="#66707c", linewidths=weight)
-    )
-    axes.add_collection(
-        LineCollection(
-            [shapely.get_coordinates(line) for line in parts[dimension == 1]], colors=fills[dimension == 1]
-        )
-    )
-    if (dimension == 0).any():
-        marked = np.zeros(len(canvas.owners), dtype=bool)
-        if thematic.marks is not None:
-            marked = thematic.marks[frame].reindex(canvas.owners).to_numpy() == 1
-        marked = marked[feature[dimension == 0]]
-        x, y = shapely.get_coordinates(parts[dimension == 0]).T
-        edges = np.where(marked, _MARK_FILLS[0], "#66707c")
-        axes.scatter(
-            x,
-            y,
-            s=6 if len(x) > 2000 else 20,
-            c=fills[dimension == 0],
-            edgecolors=edges,
-            linewidths=0.3 + 0.5 * marked,
-        )
+    axes.add_collection(PathCollection(paths, facecolors=fills, edgecolors="#66707c", linewidths=outline))
 
 
-def _draw_overlays(axes: Any, thematic: ThematicMap, canvas: Canvas, frame: str) -> None:
+def _draw_lines(axes: Any, lines: Array, colours: Array) -> None:
     from matplotlib.collections import LineCollection
-    from matplotlib.patheffects import withStroke
+
+    axes.add_collection(LineCollection([shapely.get_coordinates(line) for line in lines], colors=colours))
+
+
+def _draw_points(axes: Any, points: Array, fills: Array, marked: Array) -> None:
+    x, y = shapely.get_coordinates(points).T
+    size = 6 if len(x) > 2000 else 20
+    edges = np.where(marked, _MARK_FILLS[0], "#66707c")
+    axes.scatter(x, y, s=size, c=fills, edgecolors=edges, linewidths=0.3 + 0.5 * marked)
+
+
+def _draw_links(axes: Any, thematic: ThematicMap, canvas: Canvas) -> None:
+    from matplotlib.collections import LineCollection
 
     centres = canvas.centres
-    if thematic.show_links:
-        links = next(iter(thematic.neighbours.values()))
-        segments = [
-            (centres[a], centres[b])
-            for a, others in links.items()
-            for b, _ in others
-            if a in centres and b in centres
-        ]
-        axes.add_collection(LineCollection(segments, colors="#c2410c", linewidths=0.4))
+    links = next(iter(thematic.neighbours.values()))
+    segments = [
+        (centres[a], centres[b])
+        for a, others in links.items()
+        for b, _ in others
+        if a in centres and b in centres
+    ]
+    axes.add_collection(LineCollection(segments, colors="#c2410c", linewidths=0.4))
+
+
+def _draw_marks(axes: Any, thematic: ThematicMap, canvas: Canvas, frame: str) -> None:
+    centres = canvas.centres
     if thematic.marks is None or canvas.of_points:
         return
     marks = thematic.marks[frame]
@@ -108,17 +116,24 @@ def _draw_overlays(axes: Any, thematic: ThematicMap, canvas: Canvas, frame: str)
     area = (0.15 if len(centres) > 500 else 1) * (6 + 50 * sizes / (sizes.max() or 1))
     fills = np.array(_MARK_FILLS)
     axes.scatter(x, y, s=area, c=fills[marks - 1], edgecolors=fills[2 - marks], linewidths=0.5, zorder=3)
+    _draw_names(axes, canvas, units=list(sizes.nlargest(_NAMED_CENTERS).index))
+
+
+def _draw_names(axes: Any, canvas: Canvas, units: list[str]) -> None:
+    from matplotlib.patheffects import withStroke
+
+    centres = canvas.centres
     halo = [withStroke(linewidth=2, foreground="white")]
     room = np.array([0.15, 0.04]) * np.ptp(axes.get_xlim())  # names closer than this would overlap
     named: list[str] = []
-    for unit in sizes.nlargest(_NAMED_CENTERS).index:
+    for unit in units:
         if any((np.abs(centres[unit] - centres[other]) < room).all() for other in named):
             continue
         named.append(unit)
         axes.annotate(
             canvas.names[unit],
-            centres[unit],
-            (5, 4),
+            xy=centres[unit],
+            xytext=(5, 4),
             textcoords="offset points",
             fontsize=7,
             path_effects=halo,
@@ -138,16 +153,11 @@ def _draw_legend(axes: Any, thematic: ThematicMap, frame: str, columns: int) -> 
     labels = [label for _, label in entries]
     if thematic.marks is not None:
         points = thematic.canvas.of_points
-        for number, label in enumerate(thematic.mark_labels[: 1 if points else None], 1):
+        mark_labels = thematic.mark_labels[:1] if points else thematic.mark_labels
+        for number, label in enumerate(mark_labels, 1):
+            fill = _MARK_FILLS[1] if points else _MARK_FILLS[number - 1]
             handles.append(
-                Line2D(
-                    [],
-                    [],
-                    marker="o",
-                    linestyle="",
-                    markerfacecolor=_MARK_FILLS[points or number - 1],
-                    markeredgecolor="k",
-                )
+                Line2D([], [], marker="o", linestyle="", markerfacecolor=fill, markeredgecolor="k")
             )
             labels.append(f"{label} ({int((thematic.marks[frame] == number).sum()):,})")
     axes.legend(

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,11 @@ class MapStyle:
     def classes(self, values: pd.DataFrame) -> list[Classes]:
         def of(cells: pd.DataFrame | pd.Series) -> Classes:
             return classify(
-                cells.to_numpy(dtype=float).ravel(), self.scheme, self.count, self.palette, self.custom
+                cells.to_numpy(dtype=float).ravel(),
+                scheme=self.scheme,
+                count=self.count,
+                palette=self.palette,
+                custom=self.custom,
             )
 
         return [of(values)] * values.shape[1] if self.common else [of(values[frame]) for frame in values]
@@ -75,10 +80,8 @@ class ThematicMap:
 
     def legend(self, frame: str) -> list[tuple[str, str]]:
         """The colour and the label, with its count of units, of each class."""
-        classes, drawn = (
-            self.classes[self.frames.index(frame)],
-            self.class_numbers(frame).to_numpy()[self._drawn],
-        )
+        classes = self.classes[self.frames.index(frame)]
+        drawn = self.class_numbers(frame).to_numpy()[self._drawn]
         counts = np.bincount(drawn[drawn >= 0], minlength=len(classes.labels))
         return [
             (colour, f"{label} ({count:,})")
@@ -103,9 +106,8 @@ class ThematicMap:
             piece["class"] = np.array([*classes.labels, ""], dtype=object)[self.class_numbers(frame)]
             piece = piece.assign(**{name: detail[frame] for name, detail in self.details.items()})
             if self.marks is not None:
-                piece["mark"] = np.array(["", *self.mark_labels], dtype=object)[
-                    self.marks[frame].to_numpy(dtype=int)
-                ]
+                labels = np.array(["", *self.mark_labels], dtype=object)
+                piece["mark"] = labels[self.marks[frame].to_numpy(dtype=int)]
             pieces.append(piece.dropna(subset="value").rename_axis("unit").reset_index())
         return pd.concat(pieces, ignore_index=True)
 
@@ -113,22 +115,22 @@ class ThematicMap:
         """The full shapes, in longitude and latitude if their CRS is known,
         with each frame's value and class.
         """
-        canvas, table = self.canvas.projected(LON_LAT), self.table()
+        canvas = self.canvas.projected(LON_LAT)
+        shapes = shapely.to_geojson(shapely.orient_polygons(canvas.geometry))
+        features = [
+            f'{{"type":"Feature","properties":{json.dumps(record, ensure_ascii=False)},"geometry":{shape}}}'
+            for record, shape in zip(self._properties(frames), shapes, strict=True)
+        ]
+        return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()
+
+    def _properties(self, frames: Sequence[str]) -> list[dict[str, Any]]:
+        """A record for each feature of the canvas."""
+        canvas, table = self.canvas, self.table()
         properties = pd.DataFrame({"unit": [owner or None for owner in canvas.owners], "name": canvas.labels})
         for frame in frames:
             columns = table[table["period"] == frame].set_index("unit").drop(columns=["name", "period"])
-            columns["fill"] = self.class_numbers(frame).map(
-                dict(enumerate(self.classes[self.frames.index(frame)].colours))
-            )
-            properties = properties.join(
-                columns.add_suffix(f" {frame}") if len(frames) > 1 else columns.assign(period=frame),
-                on="unit",
-            )
-        records = properties.astype(object).where(properties.notna(), None).to_dict("records")
-        features = [
-            f'{{"type":"Feature","properties":{json.dumps(record, ensure_ascii=False)},"geometry":{shape}}}'
-            for record, shape in zip(
-                records, shapely.to_geojson(shapely.orient_polygons(canvas.geometry)), strict=True
-            )
-        ]
-        return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()
+            colours = self.classes[self.frames.index(frame)].colours
+            columns["fill"] = self.class_numbers(frame).map(dict(enumerate(colours)))
+            columns = columns.add_suffix(f" {frame}") if len(frames) > 1 else columns.assign(period=frame)
+            properties = properties.join(columns, on="unit")
+        return properties.astype(object).where(properties.notna(), None).to_dict("records")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sfcore.figures.classes import NO_DATA
-from sfcore.figures.maps.thematic import ThematicMap
+from sfcore.figures.maps.thematic import Neighbours, ThematicMap
 
 _DATA = "/*MAP DATA*/"
 
@@ -63,14 +63,33 @@ def _columns(table: pd.DataFrame, frames: Sequence[str]) -> list[list[float | No
 
 def to_html(thematic: ThematicMap, frames: Sequence[str] | None = None, dark: bool = False) -> str:
     """With several frames, a slider moves between them in the browser."""
-    frames = list(frames or thematic.frames)
+    payload = _payload(thematic, list(frames or thematic.frames), dark)
+    data = f"{_inert(json.dumps(payload, separators=(',', ':')))}, {thematic.canvas.web_geometry}"
+    return _page(_projection(thematic), thematic.style.base_map).replace(_DATA, data)
+
+
+def _projection(thematic: ThematicMap) -> str:
+    shown = thematic.canvas.display
+    if shown.crs is None:
+        return "Simple"
+    west, south, east, north = shown.extent
+    worldwide = east - west > 140 or north - south > 100
+    # Mercator would spend a world map on the Arctic, but base maps come in nothing else.
+    return "EPSG4326" if worldwide and not thematic.style.base_map else "EPSG3857"
+
+
+def _payload(thematic: ThematicMap, frames: list[str], dark: bool) -> dict[str, Any]:
+    """What map.js reads, apart from the geometry."""
     shown, units = thematic.canvas.display, thematic.values.index.tolist()
     position = {unit: index for index, unit in enumerate(units)}
     decimals = thematic.canvas.web_decimals
     places = np.array(list(shown.centres.values()))[:, ::-1].round(decimals).tolist()
     centres = dict(zip(shown.centres, places, strict=True))
     west, south, east, north = shown.extent.tolist()
-    payload: dict[str, Any] = {
+    marks = None
+    if thematic.marks is not None:
+        marks = [thematic.marks[frame].astype(int).tolist() for frame in frames]
+    return {
         "title": thematic.heading,
         "measure": thematic.measure,
         "dark": dark,
@@ -92,28 +111,16 @@ def to_html(thematic: ThematicMap, frames: Sequence[str] | None = None, dark: bo
         "details": [
             [name, _columns(table.reindex(units), frames)] for name, table in thematic.details.items()
         ],
-        "marks": None
-        if thematic.marks is None
-        else [thematic.marks[frame].astype(int).tolist() for frame in frames],
+        "marks": marks,
         "markLabels": thematic.mark_labels,
         "neighbours": [
-            [
-                heading,
-                [
-                    [
-                        [position[other], round(weight, 9)]
-                        for other, weight in links.get(unit, ())
-                        if other in position
-                    ]
-                    for unit in units
-                ],
-            ]
+            [heading, [_links_of(unit, links, position) for unit in units]]
             for heading, links in thematic.neighbours.items()
         ],
         "showLinks": thematic.show_links,
     }
-    data = f"{_inert(json.dumps(payload, separators=(',', ':')))}, {thematic.canvas.web_geometry}"
-    # Mercator would spend a world map on the Arctic, but base maps come in nothing else.
-    worldwide = (east - west > 140 or north - south > 100) and not thematic.style.base_map
-    projection = "Simple" if shown.crs is None else "EPSG4326" if worldwide else "EPSG3857"
-    return _page(projection, thematic.style.base_map).replace(_DATA, data)
+
+
+def _links_of(unit: str, links: Neighbours, position: dict[str, int]) -> list[list[float]]:
+    """The position and weight of each neighbour that is on the map."""
+    return [[position[other], round(weight, 9)] for other, weight in links.get(unit, ()) if other in position]
