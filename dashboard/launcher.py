@@ -55,13 +55,12 @@ def _load_ahead() -> None:
     """
     for module in ("sfcore.export.report", "folium", "matplotlib.colors", "geopandas"):
         importlib.import_module(module)
-    importlib.import_module("sfcore.figures.charts.study_charts").densities(
-        "", "", {"": [0, 1]}
-    ).to_plotly().to_json()
+    charts = importlib.import_module("sfcore.figures.charts.study_charts")
+    charts.densities(title="", x_label="", samples={"": [0, 1]}).to_plotly().to_json()
     gc.freeze()
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="frontier-atlas", description="Start the Frontier Atlas dashboard.")
     parser.add_argument(
         "--port", type=int, metavar="N", help=f"default: the first free one from {_DEFAULT_PORT}"
@@ -73,7 +72,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="run comparisons and simulations on this Dask cluster"
     )
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def _serve(host: str, port: int) -> None:
+    from streamlit.web import cli
+
+    _load_ahead()
+    options = {**_OPTIONS, "server.address": host, "server.port": port}
+    flags = [f"--{key}={value}" for key, value in options.items()]
+    cli.main(["run", str(Path(__file__).with_name("app.py")), *flags])
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
     ports = [arguments.port] if arguments.port else range(_DEFAULT_PORT, _DEFAULT_PORT + 50)
     port = next((each for each in ports if _is_free(arguments.host, each)), None)
     if port is None:
@@ -86,18 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ[SCHEDULER_VARIABLE] = arguments.scheduler
     if not arguments.no_browser:
         threading.Thread(target=_open_when_ready, args=(port,), daemon=True).start()
-    from streamlit.web import cli
-
-    _load_ahead()
-
-    options = {**_OPTIONS, "server.address": arguments.host, "server.port": port}
-    cli.main(
-        [
-            "run",
-            str(Path(__file__).with_name("app.py")),
-            *(f"--{key}={value}" for key, value in options.items()),
-        ]
-    )
+    _serve(arguments.host, port)
     return 0
 
 

@@ -26,12 +26,12 @@ def workspace() -> Workspace:
     with _lock:
         if "workspace" not in state:
             offered = st.context.cookies.get(_cookie())
-            state["token"] = (
-                offered if isinstance(offered, str) and offered in _workspaces else secrets.token_urlsafe(32)
-            )
-            state["workspace"] = (
-                _workspaces[state["token"]][0] if state["token"] in _workspaces else Workspace()
-            )
+            if isinstance(offered, str) and offered in _workspaces:
+                state["token"] = offered
+                state["workspace"] = _workspaces[offered][0]
+            else:
+                state["token"] = secrets.token_urlsafe(32)
+                state["workspace"] = Workspace()
             state["tab"] = secrets.token_hex(8)
         now = time.monotonic()
         for token in [token for token, (_, used) in _workspaces.items() if now - used > _IDLE_SECONDS]:
