@@ -26,34 +26,12 @@ _PAIRED_AT_ONCE = 30
 
 def form(workspace: Workspace, panel: Panel | None) -> bool:
     """Whether the panel can go on: joined to a map, or without one."""
-    endings = sorted({*MAP_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES})
-    Form(workspace, "map").upload(
-        "file",
-        "**Map** (optional): shapefile, GeoJSON or GeoPackage",
-        endings,
-        lambda files: _use(workspace, files),
-        several=True,
-        help=(
-            "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. "
-            "TopoJSON and a table of coordinates work too."
-        ),
-    )
+    _upload(workspace)
     geometry = workspace.settings.geometry
     if geometry is None:
-        if panel and len(panel.number_columns) > 1 and st.button("Use coordinate columns of the panel"):
-            x, y = guess_coordinates(panel.number_columns) or panel.number_columns[:2]
-            workspace.change(geometry=GeometrySettings(x=x, y=y))
-            st.rerun()
+        _offer_coordinates(workspace, panel)
         return True
-    with st.container(horizontal=True, vertical_alignment="center"):
-        text.caption(geometry.path or "Points from the panel's columns")
-        if panel is None and geometry.path and st.button("Use its table as the panel", type="tertiary"):
-            use_as_panel(workspace, geometry.path)
-            st.rerun()
-        if st.button("Remove", type="tertiary", key="remove-map"):
-            workspace.change(geometry=None)
-            workspace.reset_widgets()
-            st.rerun()
+    _source(workspace, geometry, panel)
     entries = Form.of(workspace, "map", geometry)
     keys, join = st.container(), st.container()
     with st.expander("How the map is read"):
@@ -76,11 +54,45 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     match = match_to_map(panel, shapes, geometry)
     if match.pairs and (match.left_only or geometry.matches):
         with join:
-            _unmatched(entries, match_ids(panel.units, shapes.ids), match)
+            _unmatched(entries, automatic=match_ids(panel.units, shapes.ids), match=match)
         workspace.change(geometry=GeometrySettings(**entries.values))
         if match.left_only and entries.values.get("unmatched") != "drop":
             return False
     return workspace.study.geography is not None
+
+
+def _upload(workspace: Workspace) -> None:
+    Form(workspace, "map").upload(
+        "file",
+        "**Map** (optional): shapefile, GeoJSON or GeoPackage",
+        endings=sorted({*MAP_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES}),
+        take=lambda files: _use(workspace, files),
+        several=True,
+        help=(
+            "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. "
+            "TopoJSON and a table of coordinates work too."
+        ),
+    )
+
+
+def _offer_coordinates(workspace: Workspace, panel: Panel | None) -> None:
+    if panel and len(panel.number_columns) > 1 and st.button("Use coordinate columns of the panel"):
+        x, y = guess_coordinates(panel.number_columns) or panel.number_columns[:2]
+        workspace.change(geometry=GeometrySettings(x=x, y=y))
+        st.rerun()
+
+
+def _source(workspace: Workspace, geometry: GeometrySettings, panel: Panel | None) -> None:
+    """Where the map comes from, with the buttons that act on it."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        text.caption(geometry.path or "Points from the panel's columns")
+        if panel is None and geometry.path and st.button("Use its table as the panel", type="tertiary"):
+            use_as_panel(workspace, geometry.path)
+            st.rerun()
+        if st.button("Remove", type="tertiary", key="remove-map"):
+            workspace.change(geometry=None)
+            workspace.reset_widgets()
+            st.rerun()
 
 
 def _use(workspace: Workspace, files: dict[str, bytes]) -> None:
@@ -101,15 +113,16 @@ def _attributes(entries: Form) -> pd.DataFrame:
         try:
             if "x" in values:
                 return read_table(study.files, TableSettings(path=path, sheet=layer, encoding=encoding)).frame
-            return read_layer(study.files, path, layer, encoding).attributes
+            return read_layer(study.files, path, layer=layer, encoding=encoding).attributes
         except SeveralLayers as several:
             return several.layers
 
     found = study.remembered(("attributes", path, None, encoding), lambda: read(None))
     if isinstance(found, list):
-        layer = entries.choose(
-            "layer", "Layer", [*found, *({values["layer"]} - set(found) if "layer" in values else ())]
-        )
+        layers = list(found)
+        if "layer" in values and values["layer"] not in layers:
+            layers.append(values["layer"])
+        layer = entries.choose("layer", "Layer", layers)
         found = study.remembered(("attributes", path, layer, encoding), lambda: read(layer))
     if isinstance(found, list):
         raise InputError(f"Choose one of the layers {listing(found)}.")
@@ -119,34 +132,44 @@ def _attributes(entries: Form) -> pd.DataFrame:
 def _keys(entries: Form, panel: Panel | None) -> None:
     values = entries.values
     attributes = _attributes(entries) if "path" in values else None
-    columns = list(attributes.columns) if attributes is not None else panel.columns if panel else []
+    columns: list[str] = []
+    if attributes is not None:
+        columns = list(attributes.columns)
+    elif panel:
+        columns = panel.columns
     for name in ("x", "y", "key", "label"):
         if found := values.get(name) and locate_column(columns, values[name]):
             values[name] = found
     if "x" in values and columns:
-        guess = guess_coordinates(columns) or (columns[-1], columns[-1])
-        for column, name, label, default in zip(
-            st.columns(2), "xy", ("Longitude (x)", "Latitude (y)"), guess, strict=True
-        ):
-            with column:
-                entries.choose(name, label, columns, default)
-    if attributes is None or panel is None:
-        return
-    study = entries.workspace.study
+        _coordinate_columns(entries, columns)
+    if attributes is not None and panel is not None:
+        _id_and_name_columns(entries, attributes, panel)
+
+
+def _coordinate_columns(entries: Form, columns: list[str]) -> None:
+    x, y = guess_coordinates(columns) or (columns[-1], columns[-1])
+    left, right = st.columns(2)
+    with left:
+        entries.choose("x", "Longitude (x)", columns, default=x)
+    with right:
+        entries.choose("y", "Latitude (y)", columns, default=y)
+
+
+def _id_and_name_columns(entries: Form, attributes: pd.DataFrame, panel: Panel) -> None:
+    study, values = entries.workspace.study, entries.values
     ranked = study.remembered(
         ("keys", values["path"], values.get("layer"), values.get("encoding"), study.settings.data),
         lambda: rank_map_keys(attributes, panel.units),
     )
-    options = {column: f"{column} (matches {hits:,} of {len(panel.units):,})" for column, hits in ranked} | {
-        ROW_NUMBER: "The row number"
-    }
+    options = {column: f"{column} (matches {hits:,} of {len(panel.units):,})" for column, hits in ranked}
+    options[ROW_NUMBER] = "The row number"
     if values["key"] not in options and "label" not in values:
         values["label"] = guess_label(attributes)
     left, right = st.columns([3, 2])
     with left:
         entries.choose("key", "Column with the unit ids", options)
     with right:
-        entries.choose("label", "Names to show", optional("The ids", columns))
+        entries.choose("label", "Names to show", optional("The ids", attributes.columns))
 
 
 def _reading_options(entries: Form) -> None:
@@ -171,7 +194,7 @@ def _reading_options(entries: Form) -> None:
 def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
     """Likely partners are offered; none is applied until the user picks it."""
     workspace, values = entries.workspace, entries.values
-    confirmed, likely = dict(values.get("matches", {})), match.suggestions()
+    confirmed = dict(values.get("matches", {}))
     if match.left_only:
         text.warning(
             f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}. "
@@ -186,31 +209,32 @@ def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
         expanded=bool(match.left_only) and values.get("unmatched") != "drop",
         key="pairing",
     ):
-        chosen = dict(confirmed)
-        listed = sorted(match.left_only, key=lambda unit: unit not in likely)[:_PAIRED_AT_ONCE]
-        for unit in [*confirmed, *listed]:
-            free = [
-                key
-                for key in automatic.right_only
-                if key == confirmed.get(unit) or key not in confirmed.values()
-            ]
-            options: dict[Any, str] = {
-                None: "Not paired",
-                **({likely[unit]: f"{likely[unit]} (likely)"} if unit in likely else {}),
-            }
-            options |= {
-                key: key
-                for key in [*free, *([confirmed[unit]] if unit in confirmed else [])]
-                if key not in options
-            }
-            hint = f": likely {text.plain(likely[unit])}" if unit in likely else ""
-            Form(workspace, "matches", chosen).choose(unit, f"**{text.plain(unit)}**{hint}", options)
-        offered = {unit: key for unit, key in likely.items() if unit in listed}
-        if offered and st.button(
-            f"Confirm the {len(offered)} marked likely" if len(offered) > 1 else "Confirm the likely match"
-        ):
-            chosen |= offered
+        chosen = _pairs(workspace, confirmed, match, spare_shapes=automatic.right_only)
     if chosen != confirmed:
         workspace.change(geometry=GeometrySettings(**{**values, "matches": chosen}))
         workspace.reset_widgets()
         st.rerun()
+
+
+def _pairs(
+    workspace: Workspace, confirmed: dict[str, str], match: Match, spare_shapes: list[str]
+) -> dict[str, str]:
+    """A drop-down for each unit that is paired by hand or has no shape. Returns the pairs as chosen."""
+    chosen, likely = dict(confirmed), match.suggestions()
+    listed = sorted(match.left_only, key=lambda unit: unit not in likely)[:_PAIRED_AT_ONCE]
+    for unit in [*confirmed, *listed]:
+        free = [key for key in spare_shapes if key == confirmed.get(unit) or key not in confirmed.values()]
+        if unit in confirmed:
+            free.append(confirmed[unit])
+        label = f"**{text.plain(unit)}**"
+        options: dict[Any, str] = {None: "Not paired"}
+        if unit in likely:
+            label += f": likely {text.plain(likely[unit])}"
+            options[likely[unit]] = f"{likely[unit]} (likely)"
+        options |= {key: key for key in free if key not in options}
+        Form(workspace, "matches", chosen).choose(unit, label, options)
+    offered = {unit: key for unit, key in likely.items() if unit in listed}
+    label = f"Confirm the {len(offered)} marked likely" if len(offered) > 1 else "Confirm the likely match"
+    if offered and st.button(label):
+        chosen |= offered
+    return chosen

@@ -38,24 +38,25 @@ def show(workspace: Workspace) -> None:
     if joined:
         panel = workspace.study.joined_panel
         with status.container(horizontal=True, vertical_alignment="center"):
-            periods = (
-                f"{count(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"
-                if panel.period_column
-                else "one period"
-            )
-            placed = ", each joined to its place on the map" * bool(workspace.settings.geometry)
-            st.success(
-                text.plain(
-                    f"{count(len(panel.units), 'unit')}{placed}; {periods}; {count(len(panel.frame), 'row')}."
-                )
-            )
+            st.success(text.plain(_size_of(panel, on_map=workspace.settings.geometry is not None)))
             links.link("Weights", "Next: Weights")
     text.notices(panel.notices)
-    outputs.tabs("data", {
+    views = {
         "Panel as understood": lambda: outputs.table(panel.to_frame(), "panel", headings=False),
         "What is missing": lambda: _missing(workspace, panel, joined),
         "Summary statistics": lambda: _summary(panel),
-    })  # fmt: skip
+    }
+    outputs.tabs("data", views)
+
+
+def _size_of(panel: Panel, on_map: bool) -> str:
+    units = count(len(panel.units), "unit")
+    if on_map:
+        units += ", each joined to its place on the map"
+    periods = "one period"
+    if panel.period_column:
+        periods = f"{count(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"
+    return f"{units}; {periods}; {count(len(panel.frame), 'row')}."
 
 
 def _summary(panel: Panel) -> None:

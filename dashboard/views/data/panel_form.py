@@ -27,8 +27,8 @@ def form(workspace: Workspace) -> Panel | None:
     Form(workspace, "panel").upload(
         "file",
         "**Panel:** CSV, Excel, Stata, SPSS or Parquet",
-        (*TABLE_SUFFIXES, *MAP_SUFFIXES),
-        lambda files: use_as_panel(workspace, workspace.add_files(files)[0]),
+        endings=(*TABLE_SUFFIXES, *MAP_SUFFIXES),
+        take=lambda files: use_as_panel(workspace, workspace.add_files(files)[0]),
         help=(
             "A row for each unit and period, or a column for each period. "
             "A map's own attribute table works too."
@@ -97,17 +97,9 @@ def _source(form: Form, main: bool) -> bool:
             text.error(error)
         return False
     columns = list(table.frame.columns)
-    found = {**table.detected, "separator": _SEPARATORS.get(table.detected.get("separator", ""))}
-    with suppress(InputError):
-        found["decimal"] = {".": "point", ",": "comma"}[
-            study.remembered(("decimal", table.settings), lambda: table.typed().decimal)
-        ]
+    how_read = _how_read(workspace, table)
     with detected:
-        text.caption(
-            "Read with "
-            + ", ".join(f"{key.replace('_', ' ')}: {value}" for key, value in found.items() if value)
-            + "."
-        )
+        text.caption(how_read)
     if locate_column(columns, values["unit"]) is None:
         values["unit"], period, wide = guess_keys(table.frame)
         values |= {"period": period, "layout": "wide" if wide else None}
@@ -118,34 +110,44 @@ def _source(form: Form, main: bool) -> bool:
     return True
 
 
+def _how_read(workspace: Workspace, table: Table) -> str:
+    found = {**table.detected, "separator": _SEPARATORS.get(table.detected.get("separator", ""))}
+    with suppress(InputError):
+        mark = workspace.study.remembered(("decimal", table.settings), lambda: table.typed().decimal)
+        found["decimal"] = {".": "point", ",": "comma"}[mark]
+    listed = ", ".join(f"{key.replace('_', ' ')}: {value}" for key, value in found.items() if value)
+    return f"Read with {listed}."
+
+
+def _current_period(values: dict[str, Any], columns: list[str]) -> str | None:
+    """The period column that the settings name, or _ACROSS for a wide table."""
+    layout, period = values.get("layout"), values.get("period")
+    named = period and locate_column(columns, period)
+    if layout == "wide":
+        return _ACROSS
+    if not layout and not named and is_wide(columns, SourceSettings(path="-", unit="-", period=period)):
+        return _ACROSS
+    return named
+
+
 def _keys(form: Form, columns: list[str], main: bool) -> None:
     values, stubs = form.values, wide_columns(columns)
     fixed = [column for column in columns if column not in stubs] or columns
     values["unit"] = locate_column(columns, values["unit"])
-    named = values.get("period") and locate_column(columns, values["period"])
-    across = values.get("layout") == "wide" or (
-        not values.get("layout")
-        and not named
-        and is_wide(columns, SourceSettings(path="-", unit="-", period=values.get("period")))
-    )
+    current = _current_period(values, columns)
     left, right = st.columns(2)
     with left:
-        form.choose(
-            "unit",
-            "Unit column",
-            list(dict.fromkeys([*fixed, values["unit"]])),
-            help="The id of each region or firm.",
-        )
+        units = list(dict.fromkeys([*fixed, values["unit"]]))
+        form.choose("unit", "Unit column", units, help="The id of each region or firm.")
     with right:
-        options: dict[Any, str] = {
-            None: "None: one period" if main else "None: one value a unit",
-            **({_ACROSS: "Across the columns (wide)"} if stubs else {}),
-            **{c: c for c in columns},
-        }
-        period = Form(form.workspace, form.scope, {"period": _ACROSS if across else named}).choose(
+        options: dict[Any, str] = {None: "None: one period" if main else "None: one value a unit"}
+        if stubs:
+            options[_ACROSS] = "Across the columns (wide)"
+        options |= {column: column for column in columns}
+        period = Form(form.workspace, form.scope, {"period": current}).choose(
             "period", "Period column", options
         )
-    if period == _ACROSS and not across:
+    if period == _ACROSS and current != _ACROSS:
         values |= {"period": None, "layout": "wide"}
     elif period != _ACROSS:
         values |= {"period": period, "layout": "long" if stubs and period is None else None}
@@ -172,43 +174,44 @@ def _reading_options(form: Form) -> None:
     with right:
         own = {form.values["separator"]: form.values["separator"]} if "separator" in form.values else {}
         form.choose("separator", "Separator", {None: "Automatic", **own, **_SEPARATORS})
-        form.number("header_row", "Header row", None, 1, placeholder="Automatic")
+        form.number("header_row", "Header row", default=None, low=1, placeholder="Automatic")
         form.several("missing", "Other missing marks", ["-99", "-999", "-9999"], typed=True)
-    form.flag("value_labels", "Read Stata and SPSS ids by their value labels", True)
+    form.flag("value_labels", "Read Stata and SPSS ids by their value labels", default=True)
 
 
 def _filters(form: Form, table: Table) -> None:
     columns = list(table.frame.columns)
-    for rule, label in (("keep", "Keep only rows by"), ("drop", "Drop rows by")):
-        current = {
-            locate_column(columns, column): patterns for column, patterns in form.values.get(rule, {}).items()
-        }
-        inner = Form(
-            form.workspace,
-            f"{form.scope}:{rule}",
-            {"": [column for column in current if column], **{f":{c}": p for c, p in current.items()}},
-        )
-        text.name_control(rule, f"{label}, under Rows to keep or drop")
-        filters = {}
-        for column in inner.several("", label, columns, placeholder="Choose columns"):
-            seen = list(texts(table.frame[column]).unique()[:500])
-            hint = "Wildcards work: ?? is any two characters, and *ZZ anything that ends in ZZ."
-            filters[column] = inner.several(
-                f":{column}",
-                f"{rule.capitalize()} where {text.plain(column)} is",
-                seen,
-                typed=True,
-                help=hint,
-            )
-        form.values[rule] = {column: patterns for column, patterns in filters.items() if patterns}
+    _row_filter(form, table, rule="keep", label="Keep only rows by")
+    _row_filter(form, table, rule="drop", label="Drop rows by")
     hint = "For a file with one row for each unit and series, as the World Bank and Eurostat give."
-    if form.choose(
-        "variable",
-        "Column that names each row's variable",
-        optional("None", columns),
-        help=hint,
-    ) and not wide_columns(columns):
-        form.choose("value", "Column of values", columns, columns[-1])
+    variable = form.choose(
+        "variable", "Column that names each row's variable", optional("None", columns), help=hint
+    )
+    if variable and not wide_columns(columns):
+        form.choose("value", "Column of values", columns, default=columns[-1])
+
+
+def _row_filter(form: Form, table: Table, rule: str, label: str) -> None:
+    columns = list(table.frame.columns)
+    current = {
+        locate_column(columns, column): patterns for column, patterns in form.values.get(rule, {}).items()
+    }
+    inner = Form(
+        form.workspace,
+        f"{form.scope}:{rule}",
+        {"": [column for column in current if column], **{f":{c}": p for c, p in current.items()}},
+    )
+    text.name_control(rule, f"{label}, under Rows to keep or drop")
+    filters = {}
+    for column in inner.several("", label, columns, placeholder="Choose columns"):
+        filters[column] = inner.several(
+            f":{column}",
+            f"{rule.capitalize()} where {text.plain(column)} is",
+            options=list(texts(table.frame[column]).unique()[:500]),
+            typed=True,
+            help="Wildcards work: ?? is any two characters, and *ZZ anything that ends in ZZ.",
+        )
+    form.values[rule] = {column: patterns for column, patterns in filters.items() if patterns}
 
 
 def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
@@ -226,7 +229,7 @@ def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
     sources = values.setdefault("files", [])
     with st.expander(f"More files, such as one for each variable ({len(sources)})", key="more-files"):
         Form(workspace, "more").upload(
-            "files", "Joined by unit and period", TABLE_SUFFIXES, add, several=True
+            "files", "Joined by unit and period", endings=TABLE_SUFFIXES, take=add, several=True
         )
         for source in list(sources):
             with st.container(border=True):
@@ -235,6 +238,11 @@ def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
                     sources.remove(source)
                     workspace.change(data=DataSettings(**values))
                     st.rerun()
+
+
+def _period_bound(form: Form, name: str, label: str, periods: list[str], unset: str) -> None:
+    kept = [form.values[name]] if name in form.values else []
+    form.choose(name, label, optional(unset, [*periods, *kept]))
 
 
 def _selection(form: Form) -> None:
@@ -246,24 +254,16 @@ def _selection(form: Form) -> None:
             data=study.settings.data.replace(first_period=None, last_period=None, where=None)
         ).panel.periods
     with st.expander("Periods and conditions"):
-        for column, name, label in zip(
-            st.columns(2), ("first_period", "last_period"), ("From", "To"), strict=True
-        ):
-            with column:
-                kept = [form.values[name]] if name in form.values else []
-                form.choose(
-                    name,
-                    label,
-                    {
-                        None: "First" if label == "From" else "Last",
-                        **{each: each for each in [*periods, *kept]},
-                    },
-                )
+        left, right = st.columns(2)
+        with left:
+            _period_bound(form, "first_period", "From", periods, unset="First")
+        with right:
+            _period_bound(form, "last_period", "To", periods, unset="Last")
         form.line("where", "Keep only rows where", placeholder="emp > 100 and region != 'West'")
         form.several(
             "period_order",
             "Order of the periods, if their names do not show it",
-            [],
+            options=[],
             typed=True,
             placeholder="Type each in order",
         )
