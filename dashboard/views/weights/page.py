@@ -1,6 +1,7 @@
 """Weights: who counts as whose neighbour."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -51,65 +52,63 @@ def _choose_matrix(workspace: Workspace) -> str:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = view.choose("name", "Matrix", names)
         with st.popover("Manage"):
-            entered = st.text_input("Name", key=view.key("entered"), placeholder="such as nearest-5").strip()
-            with st.container(horizontal=True), text.errors_shown():
-                add, rename = (
-                    st.button("Add a matrix", disabled=not entered),
-                    st.button("Rename", disabled=not entered or name not in defined),
-                )
-                remove = st.button(
-                    "Delete",
-                    disabled=name not in defined or (len(defined) == 1 and bool(workspace.settings.geometry)),
-                )
-                if add or rename:
-                    weights_settings(entered, {"kind": "queen"})
-                    if entered in names:
-                        raise InputError(
-                            f"There already is a matrix named {quote(entered)}. Choose another name."
-                        )
-                if rename or remove:
-                    kept = {
-                        entered if each == name else each: value
-                        for each, value in defined.items()
-                        if rename or each != name
-                    }
-                    workspace.change(
-                        weights=kept,
-                        model=_following(workspace.settings.model, name, entered if rename else None),
-                    )
-                if add or rename or remove:
-                    workspace.choices.get("weights-drafts", {}).pop(name if not add else entered, None)
-                    view.values |= {"name": entered, "drafts": [entered] * add}
-                    workspace.reset_widgets()
-                    st.rerun()
+            _manage(view, name, names)
     return name
+
+
+def _manage(view: Form, name: str, names: list[str]) -> None:
+    """Add a matrix, or rename or delete the one called `name`."""
+    workspace = view.workspace
+    defined = workspace.settings.weights
+    entered = st.text_input("Name", key=view.key("entered"), placeholder="such as nearest-5").strip()
+    with st.container(horizontal=True), text.errors_shown():
+        last_for_map = len(defined) == 1 and bool(workspace.settings.geometry)
+        add = st.button("Add a matrix", disabled=not entered)
+        rename = st.button("Rename", disabled=not entered or name not in defined)
+        remove = st.button("Delete", disabled=name not in defined or last_for_map)
+        if add or rename:
+            _check_new_name(entered, names)
+        if rename or remove:
+            _rename(workspace, old=name, new=entered if rename else None)
+        if add or rename or remove:
+            workspace.choices.get("weights-drafts", {}).pop(entered if add else name, None)
+            view.values |= {"name": entered, "drafts": [entered] if add else []}
+            workspace.reset_widgets()
+            st.rerun()
+
+
+def _check_new_name(name: str, taken: list[str]) -> None:
+    weights_settings(name, {"kind": "queen"})  # only to have the name checked
+    if name in taken:
+        raise InputError(f"There already is a matrix named {quote(name)}. Choose another name.")
+
+
+def _rename(workspace: Workspace, old: str, new: str | None) -> None:
+    """Without a new name, the matrix is deleted."""
+    kept = {}
+    for name, settings in workspace.settings.weights.items():
+        if name != old:
+            kept[name] = settings
+        elif new:
+            kept[new] = settings
+    workspace.change(weights=kept, model=_following(workspace.settings.model, old, new))
 
 
 def _following(model: ModelSettings, old: str, new: str | None) -> ModelSettings:
     used = model.weights
+    if isinstance(used, str):
+        return model.replace(weights=new if used == old else used)
     if isinstance(used, dict):
-        return model.replace(
-            weights={term: new if name == old else name for term, name in used.items() if new or name != old}
-            or None
-        )
-    names = [
-        new if name == old else name
-        for name in ([used] if isinstance(used, str) else used or ())
-        if new or name != old
-    ]
-    return model.replace(weights=names[0] if isinstance(used, str) and names else names or None)
+        by_term = {term: new if name == old else name for term, name in used.items() if new or name != old}
+        return model.replace(weights=by_term or None)
+    names = [new if name == old else name for name in used or () if new or name != old]
+    return model.replace(weights=names or None)
 
 
 def _describe(workspace: Workspace, weights: Weights) -> None:
     summary = weights.summary()
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(
-            f"**{summary['units']:,}** units · **{summary['links']:,}** links · "
-            f"**{summary['mean_neighbours']:.1f}** neighbours on average · "
-            f"**{summary['islands']:,}** island{'s' * (summary['islands'] != 1)} · "
-            f"**{summary['components']:,}** component{'s' * (summary['components'] != 1)}",
-            width="stretch",
-        )
+        st.markdown(_headline(summary), width="stretch")
         links.link("Model", "Next: Model")
     text.notices([*weights.island_notices(), *weights.notices])
     thematic = None
@@ -121,38 +120,50 @@ def _describe(workspace: Workspace, weights: Weights) -> None:
             st.caption("Click a unit to see its neighbours.", width="stretch")
             outputs.map_export(workspace, thematic, "weights-map")
         with st.popover("Export weights", icon=":material/download:"):
-            for label, ending in WEIGHTS_FORMATS.items():
-                too_large = (
-                    ending in (".matrix.csv", ".xlsx", ".dta") and len(weights.ids) > limits.DENSE_UNITS
-                )
-                outputs.download(
-                    label,
-                    partial(write_weights, weights, ending),
-                    weights.name + ending,
-                    width="stretch",
-                    disabled=too_large,
-                )
+            _downloads(weights)
+    names = canvas.names if canvas else {}
     histogram, one_unit = st.columns(2)
     with histogram:
-        outputs.chart(study_charts.neighbour_histogram(weights), "neighbour-histogram", 280)
+        outputs.chart(study_charts.neighbour_histogram(weights), "neighbour-histogram", height=280)
     with one_unit:
-        names = canvas.names if canvas else {}
-        unit = Form(workspace, "weights").choose(
-            "unit", "Neighbours of", {each: names.get(each, each) for each in weights.ids}
-        )
-        row = weights.matrix[[weights.ids.index(unit)]]
-        others = [names.get(weights.ids[each], weights.ids[each]) for each in row.indices]
-        outputs.table(
-            pd.DataFrame({"neighbour": others, "weight": row.data}).sort_values("weight", ascending=False),
-            "neighbours",
-            height=210,
-        )
+        _neighbours(workspace, weights, names)
     if summary["components"] > 1:
         with st.expander("Components: groups of units with no link between them"):
-            members = pd.Series([names.get(each, each) for each in weights.ids]).groupby(
-                weights.components + 1
-            )
-            table = pd.DataFrame(
-                {"units": members.size(), "members": members.agg(lambda part: ", ".join(part[:50]))}
-            )
-            outputs.table(table.reset_index(names="component"), "components", height=260)
+            _components(weights, names)
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    islands = "island" if summary["islands"] == 1 else "islands"
+    components = "component" if summary["components"] == 1 else "components"
+    return (
+        f"**{summary['units']:,}** units · **{summary['links']:,}** links · "
+        f"**{summary['mean_neighbours']:.1f}** neighbours on average · "
+        f"**{summary['islands']:,}** {islands} · **{summary['components']:,}** {components}"
+    )
+
+
+def _downloads(weights: Weights) -> None:
+    for label, ending in WEIGHTS_FORMATS.items():
+        too_large = ending in (".matrix.csv", ".xlsx", ".dta") and len(weights.ids) > limits.DENSE_UNITS
+        outputs.download(
+            label,
+            write=partial(write_weights, weights, ending),
+            name=weights.name + ending,
+            width="stretch",
+            disabled=too_large,
+        )
+
+
+def _neighbours(workspace: Workspace, weights: Weights, names: dict[str, str]) -> None:
+    options = {each: names.get(each, each) for each in weights.ids}
+    unit = Form(workspace, "weights").choose("unit", "Neighbours of", options)
+    row = weights.matrix[[weights.ids.index(unit)]]
+    others = [options[weights.ids[each]] for each in row.indices]
+    table = pd.DataFrame({"neighbour": others, "weight": row.data})
+    outputs.table(table.sort_values("weight", ascending=False), "neighbours", height=210)
+
+
+def _components(weights: Weights, names: dict[str, str]) -> None:
+    members = pd.Series([names.get(each, each) for each in weights.ids]).groupby(weights.components + 1)
+    table = pd.DataFrame({"units": members.size(), "members": members.agg(lambda part: ", ".join(part[:50]))})
+    outputs.table(table.reset_index(names="component"), "components", height=260)
