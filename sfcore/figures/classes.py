@@ -35,7 +35,8 @@ def colours(palette: str, count: int) -> list[str]:
     from matplotlib import colormaps, colors
 
     start = 0.0 if palette in PALETTES[:2] else 0.1
-    positions = np.linspace(start, 0.95 if palette in PALETTES else 0.9, count) if count > 1 else [0.6]
+    end = 0.95 if palette in PALETTES else 0.9
+    positions = np.linspace(start, end, count) if count > 1 else [0.6]
     return [colors.to_hex(colormaps[palette](position)) for position in positions]
 
 
