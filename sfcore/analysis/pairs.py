@@ -8,6 +8,7 @@ import pandas as pd
 
 from sfcore.design.specification import Specification
 from sfcore.models.estimate import chi_square_p
+from sfcore.results.measures import ranks
 from sfcore.results.result import FitResult
 from sfcore.types import Array
 
@@ -109,11 +110,6 @@ def efficiency_by_unit(fits: Mapping[str, FitResult], period: str | None = None)
     if period is not None:
         shared = shared[shared.index.get_level_values("period") == period]
     return shared.groupby("unit", sort=False).mean()
-
-
-def ranks(values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
-    """1 is the highest. Values that differ only by rounding share a rank."""
-    return values.round(12).rank(ascending=False, method="min")
 
 
 def rank_correlations(by_unit: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
 
 Z95 = float(special.ndtri(0.975))
-EDGE = 1e-4  # a spatial parameter stays this share inside its range
 NO_GAIN = 1e-6  # in log-likelihood: inefficiency that adds less is absent
 
 
@@ -82,7 +81,3 @@ def test_of_means(parameters: list[Parameter], values: Array, covariance: Array)
 def skewness(values: Array) -> float:
     centred = values - values.mean()
     return float((centred**3).mean() / (centred**2).mean() ** 1.5)
-
-
-def inside(bounds: tuple[float, float]) -> tuple[float, float]:
-    return bounds[0] * (1 - EDGE), bounds[1] * (1 - EDGE)

@@ -12,10 +12,11 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Notice, quote
-from sfcore.models.estimate import Estimate, inside
+from sfcore.models.estimate import Estimate
 from sfcore.models.options import ModelOptions
 from sfcore.models.truth import Truth
 from sfcore.numerics.parallel import Workers
+from sfcore.numerics.spatial_filter import inside
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array, Progress, stage
 

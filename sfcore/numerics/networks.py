@@ -6,10 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import linalg as sparse_linalg
 
-from sfcore.models.estimate import inside
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.optimise import Evaluation
-from sfcore.numerics.spatial_filter import SMALL, SpatialFilter
+from sfcore.numerics.spatial_filter import SMALL, SpatialFilter, inside
 from sfcore.types import Array
 
 _DENSE_UNITS = 700

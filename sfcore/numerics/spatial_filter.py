@@ -15,6 +15,7 @@ from sfcore.numerics.banded import Banded
 from sfcore.numerics.logdet import InterpolatedLogDet, spectral_logdet
 from sfcore.types import Array
 
+_EDGE = 1e-4  # a spatial parameter stays this share inside its range
 SMALL = 400  # up to this many units, a dense eigendecomposition is the fastest route
 _WIDEST_BAND = 200  # a banded Cholesky factor this wide still beats sparse LU
 _MOST_ITERATIONS = 32  # beyond this, factorising is cheaper than iterating
@@ -226,3 +227,7 @@ class SpatialFilter:
         shifted = self.matrix - sparse.eye_array(self.size, format="csr") * (highest + lowest) / 2
         doubled = sparse.csr_array(shifted * 4 / (highest - lowest))
         return doubled, doubled.T.tocsr()
+
+
+def inside(bounds: tuple[float, float]) -> tuple[float, float]:
+    return bounds[0] * (1 - _EDGE), bounds[1] * (1 - _EDGE)

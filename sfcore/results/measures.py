@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sfcore.analysis.pairs import ranks
 from sfcore.results.result import FitResult
 
 ALL_PERIODS = "mean"
@@ -126,3 +125,8 @@ def ranking(fit: FitResult, measure: str, periods: Sequence[str], names: Mapping
         table.insert(1, "name", table["unit"].map(names))
     table.insert(0, "rank", ranks(table[measure]).astype(int))
     return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def ranks(values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    """1 is the highest. Values that differ only by rounding share a rank."""
+    return values.round(12).rank(ascending=False, method="min")

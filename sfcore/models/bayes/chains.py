@@ -13,10 +13,9 @@ from sfcore.design.design import Design
 from sfcore.design.regressors import regressors
 from sfcore.design.standardised import Standardised
 from sfcore.models.bayes.sampler import FAILED_SOLVES, RHO, Chain, Data, advance
-from sfcore.models.estimate import inside
 from sfcore.models.options import ModelOptions
 from sfcore.numerics.convergence import effective_size, r_hat
-from sfcore.numerics.spatial_filter import SpatialFilter
+from sfcore.numerics.spatial_filter import SpatialFilter, inside
 from sfcore.types import Array, Progress, stage
 
 TARGET_R_HAT, TARGET_EFFECTIVE = 1.01, 400

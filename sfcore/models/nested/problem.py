@@ -7,9 +7,9 @@ import numpy as np
 
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised
-from sfcore.models.estimate import inside
 from sfcore.numerics.logdet import spectral_logdet
 from sfcore.numerics.named import Named, Part
+from sfcore.numerics.spatial_filter import inside
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.types import Array
 

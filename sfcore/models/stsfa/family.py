@@ -16,7 +16,7 @@ from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, quote
 from sfcore.models import equations, literature
-from sfcore.models.estimate import Estimate, Hypothesis, chi_square_p, inside
+from sfcore.models.estimate import Estimate, Hypothesis, chi_square_p
 from sfcore.models.family import Family, Takes, WeightsUse
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.reporting import report
@@ -26,7 +26,7 @@ from sfcore.models.stsfa.reporting import ETA, fit_full
 from sfcore.models.stsfa.search import Search
 from sfcore.models.terms import networks
 from sfcore.models.truth import Truth, deviation, half_normal, scalar, spread_over_units, variances
-from sfcore.numerics.spatial_filter import SpatialFilter
+from sfcore.numerics.spatial_filter import SpatialFilter, inside
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array, Progress, silent, stage

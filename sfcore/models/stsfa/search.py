@@ -6,12 +6,12 @@ import numpy as np
 
 from sfcore import limits
 from sfcore.errors import InputError
-from sfcore.models.estimate import inside
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.search import Mode
 from sfcore.models.nested.starts import fresh_start
 from sfcore.models.stsfa.likelihood import FullLikelihood, Point
 from sfcore.numerics.optimise import Maximum, maximise_quasi_newton, profile
+from sfcore.numerics.spatial_filter import inside
 from sfcore.types import Array, Progress
 
 
