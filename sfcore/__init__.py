@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sfcore.api import build_weights, fit
     from sfcore.errors import Cancelled, InputError, Notice
     from sfcore.results.result import FitResult
+    from sfcore.study.project import SavedProject, load_project
     from sfcore.study.samples import load_sample
     from sfcore.study.study import Study, load_study
     from sfcore.weights.matrix import Weights
@@ -19,14 +20,24 @@ __all__ = [
     "FitResult",
     "InputError",
     "Notice",
+    "SavedProject",
     "Study",
     "Weights",
     "build_weights",
     "fit",
+    "load_project",
     "load_sample",
     "load_study",
 ]
-_MODULES = ("errors", "results.result", "weights.matrix", "study.study", "study.samples", "api")
+_MODULES = (
+    "errors",
+    "results.result",
+    "weights.matrix",
+    "study.study",
+    "study.samples",
+    "study.project",
+    "api",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -40,11 +40,24 @@ def build_weights(
 ) -> Weights:
     """Weights among the units of a GeoDataFrame, or of a DataFrame that has a row for each.
 
-    `options` are the keys of a [weights] section. `units` leaves out shapes without data before nearest
-    neighbours are chosen. `coordinates` names the longitude and latitude columns of a plain DataFrame.
+    Args:
+        frame: The units, with their shapes or with the columns that `kind` needs.
+        key: The column or index level that holds the unit ids.
+        kind: queen, rook, knn, band, inverse-distance, gaussian, group, economic, overlap or file.
+        units: The ids that have data. Other shapes are left out before nearest neighbours are chosen.
+        coordinates: The longitude and latitude columns of a plain DataFrame.
+        name: What results call this matrix.
+        options: The other keys of a [weights.NAME] section, such as `k`, `cutoff` or `normalize`.
 
+    Returns:
+        The matrix, row-standardised unless `normalize` says otherwise, with its ids and notices.
+
+    Raises:
+        InputError: If an id, a shape or an option cannot be used.
+
+    >>> import pandas as pd, sfcore
     >>> towns = pd.DataFrame({"town": ["a", "b", "c"], "lon": [0.0, 1.0, 3.0], "lat": [0.0, 0.0, 0.0]})
-    >>> build_weights(towns, "town", "knn", coordinates=("lon", "lat"), k=1).tidy()["to"].tolist()
+    >>> sfcore.build_weights(towns, "town", "knn", coordinates=("lon", "lat"), k=1).tidy()["to"].tolist()
     ['b', 'a', 'b']
     """
     settings = WeightsSettings.of(kind=kind, **options)
@@ -88,8 +101,23 @@ def fit(
 ) -> FitResult:
     """Fit a frontier to a long panel.
 
-    `options` are the other keys of the [frontier] and [model] sections. `weights` is one matrix, a list of
-    networks, or a mapping from 'y', 'x', 'u' and 'v' to matrices; it is aligned with the data by id.
+    Args:
+        data: A row for each unit and period, in any order.
+        unit: The column of unit ids.
+        period: The column of periods. Leave it out for a cross-section.
+        output: The dependent variable, as an expression in the columns, such as "log(gsp)".
+        inputs: Expressions for the inputs, or for the outputs of a cost frontier.
+        weights: One matrix, a list of networks, or a mapping from "y", "x", "u" and "v" to matrices.
+            Each is aligned with the data by id, and normalised afresh on the data's units.
+        family: The kind of model. docs/choosing-a-model.md compares them.
+        progress: Called with the share done and a description. It may raise `Cancelled`.
+        options: The other keys of [frontier] and [model], such as `determinants`, `form` or `spatial`.
+
+    Returns:
+        The estimates, efficiencies and notices. Notices are not printed: `summary()` ends with them.
+
+    Raises:
+        InputError: If the data, the weights or an option cannot be used.
 
     >>> import sfcore
     >>> farms = sfcore.load_sample("rice-farms").panel.to_frame()

@@ -24,16 +24,45 @@ ROUTINE_CODES = frozenset(
 
 
 class InputError(Exception):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy.
+
+    >>> import sfcore
+    >>> try:
+    ...     sfcore.load_study("absent.toml")
+    ... except sfcore.InputError as error:
+    ...     print(error)
+    There is no study file 'absent.toml'. Check the path.
+    """
 
 
 class Cancelled(Exception):
-    """Raised by a progress callback to stop the work."""
+    """Raised by a progress callback to stop the work. It reaches the caller unchanged.
+
+    >>> import sfcore
+    >>> def give_up(share, doing):
+    ...     raise sfcore.Cancelled
+    >>> try:
+    ...     sfcore.load_sample("us-states").fit(progress=give_up)
+    ... except sfcore.Cancelled:
+    ...     print("stopped")
+    stopped
+    """
 
 
 @dataclass(frozen=True)
 class Notice:
-    """Something the user should know: a stable code, a plain message and what to do about it."""
+    """Something that the user should know about the data or a fit.
+
+    Attributes:
+        code: A name that stays the same between releases, for programs to test.
+        message: What was found, in plain words.
+        remedy: What to do about it, if anything.
+
+    >>> import sfcore
+    >>> fit = sfcore.load_sample("us-states").fit()
+    >>> [notice.text for notice in fit.notices if notice.code == "parameter-range"]
+    ['The eigenvalues of the weights allow rho in (-1.392, 1); ...']
+    """
 
     code: str
     message: str
@@ -41,6 +70,7 @@ class Notice:
 
     @property
     def text(self) -> str:
+        """The message and then the remedy."""
         return f"{self.message} {self.remedy}".strip()
 
     @property

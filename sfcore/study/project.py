@@ -7,12 +7,13 @@ import io
 import json
 from dataclasses import asdict, dataclass, field, fields
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sfcore.errors import InputError, Notice, quote, reading
-from sfcore.files import MemoryFiles, digest, file_name, make_zip, unzip
+from sfcore.files import FolderFiles, MemoryFiles, digest, file_name, make_zip, unzip
 from sfcore.models.settings import ModelSettings
 from sfcore.results.result import FitResult
 from sfcore.settings.frontier import FrontierSettings
@@ -137,3 +138,45 @@ class Project:
                 current=manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
                 analyses={each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
             )
+
+
+@dataclass(frozen=True)
+class SavedProject:
+    """The content of a project file, as `load_project` gives it.
+
+    Attributes:
+        fits: Each fit as it was saved, by the name that it has in the dashboard.
+        studies: By the same names, the settings and data that each fit was made from.
+
+    >>> import sfcore
+    >>> project = sfcore.load_project("project.atlas")
+    >>> list(project.studies) == list(project.fits)
+    True
+    """
+
+    fits: dict[str, FitResult]
+    studies: dict[str, Study]
+
+
+def load_project(path: str | Path) -> SavedProject:
+    """Open a project that the dashboard saved. Nothing is refitted.
+
+    Args:
+        path: An .atlas file, from this release or any earlier one.
+
+    Raises:
+        InputError: If the file is missing, damaged or from a newer release.
+
+    >>> import sfcore
+    >>> project = sfcore.load_project("project.atlas")
+    >>> {fit.n_units for fit in project.fits.values()}
+    {48}
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no project file {quote(path)}. Check the path.")
+    fits = Project.from_bytes(FolderFiles(path.parent).read(path.name), path.name).fits
+    return SavedProject(
+        fits={name: saved.result for name, saved in fits.items()},
+        studies={name: saved.study for name, saved in fits.items()},
+    )

@@ -23,5 +23,13 @@ def sample_folder(name: str) -> Path:
 
 
 def load_sample(name: str) -> Study:
-    """A bundled study. Its folder's ORIGIN.md gives the data's origin and terms."""
+    """Open a bundled study. `sfcore sample NAME` copies its files, with their origin and terms.
+
+    Args:
+        name: us-states, italy-provinces, rice-farms, world-countries, michigan-schools or bank-branches.
+
+    >>> import sfcore
+    >>> sfcore.load_sample("rice-farms").panel.to_frame()["unit"].nunique()
+    171
+    """
     return load_study(sample_folder(name) / "study.toml")

@@ -28,11 +28,20 @@ _STEPS_KEPT = 24
 
 
 class Study:
-    """Each step runs when first needed. Studies over the same files may share `cache`."""
+    """A study file with its data. `load_study` and `load_sample` make one. Each step runs when first needed.
+
+    >>> import sfcore
+    >>> study = sfcore.load_sample("us-states")
+    >>> study.weights("border").summary()["links"]
+    214
+    >>> round(study.fit().loglik, 3)
+    945.939
+    """
 
     def __init__(
         self, settings: StudySettings, files: Files, cache: dict[Hashable, Any] | None = None
     ) -> None:
+        # Studies over the same files may share a cache.
         self.settings, self.files = settings, files
         self._cache = {} if cache is None else cache
 
@@ -50,7 +59,7 @@ class Study:
 
     @property
     def panel(self) -> Panel:
-        """The panel as read, before it is joined to the map."""
+        """The panel as read, before it is joined to the map. Its `to_frame()` is a long DataFrame."""
         data = self.settings.data
         if data is None:
             raise InputError("The study has no [data] section. Add one with 'path' and 'unit'.")
@@ -91,6 +100,7 @@ class Study:
         return self.remembered(("joined", self.settings.data, self.settings.geometry), run)
 
     def weights(self, name: str) -> Weights:
+        """The matrix that the section [weights.NAME] describes."""
         settings = self.settings
         if name not in settings.weights:
             raise InputError(
@@ -115,13 +125,27 @@ class Study:
         return build_design(self.joined_panel, frontier, weights, model.balance)
 
     def fit(self, progress: Progress = silent) -> FitResult:
+        """Fit the study's model. `progress(share, doing)` is called on the way, and may raise `Cancelled`."""
         progress(0.0, "Reading the data and building the weights")
         return fit_design(self.design(), self.model, progress)
 
     def compare(
         self, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
     ) -> Comparison:
-        """Fit every nested specification of the study's family."""
+        """Fit every nested specification of the study's family, and test each against the largest.
+
+        Args:
+            workers: The processes to use. By default, all cores if the work proves long.
+            scheduler: The address of a Dask cluster to use in their place.
+            progress: As in `fit`.
+
+        Returns:
+            An object with `table`, `recommended`, `reason` and `notices`.
+
+        >>> import sfcore
+        >>> len(sfcore.load_sample("us-states").compare().table)
+        20
+        """
         model = largest_specification(self.settings.model, self.settings.weights)
         design = self.changed(model=model).design()
         return compare_design(design, model, Workers(workers, scheduler), progress)
@@ -145,7 +169,20 @@ class Study:
 
 
 def load_study(path: str | Path) -> Study:
-    """Open a study file. The paths in it are relative to its folder."""
+    """Open a study file. Its data are read when first needed.
+
+    Args:
+        path: A TOML file, as docs/study-file.md describes. The paths in it are relative to its folder.
+
+    Raises:
+        InputError: If the file is missing, or has a key or value that cannot be used.
+
+    After `sfcore sample us-states --out us`:
+
+    >>> import sfcore
+    >>> sfcore.load_study("us/study.toml").fit().n_obs
+    816
+    """
     path = Path(path)
     files = FolderFiles(path.parent)
     if not path.is_file():

@@ -29,7 +29,20 @@ def links_to_matrix(size: int, rows: Array, columns: Array, values: Array | None
 class Weights:
     """Spatial weights. Row i lists the units that affect unit i.
 
-    `raw` is kept as built, so that any subset of the units can be normalised afresh.
+    Attributes:
+        ids: The units, in the order of the rows and columns.
+        raw: The matrix as built, so that any subset of the units can be normalised afresh.
+        notices: What to know about how it was built.
+
+    >>> import sfcore
+    >>> chain = sfcore.Weights.from_matrix([[0, 1, 0], [1, 0, 3], [0, 0, 0]], ["a", "b", "c"])
+    >>> chain.tidy()
+      from to  weight
+    0    a  b    1.00
+    1    b  a    0.25
+    2    b  c    0.75
+    >>> chain.islands
+    ['c']
     """
 
     ids: list[str]
@@ -44,7 +57,14 @@ class Weights:
     def from_matrix(
         cls, matrix: Any, ids: Sequence[Any], normalize: str = "row", name: str = "W"
     ) -> "Weights":
-        """Weights from a dense or sparse square matrix whose rows and columns follow `ids`."""
+        """Wrap a matrix of your own.
+
+        Args:
+            matrix: Square, dense or sparse, not negative and with a zero diagonal.
+            ids: The unit of each row and column.
+            normalize: row, spectral, max or none.
+            name: What results call it.
+        """
         raw = sparse.csr_array(matrix, dtype=float, copy=True)
         raw.eliminate_zeros()
         labels = [as_text(each) for each in ids]
@@ -60,7 +80,7 @@ class Weights:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """The normalised matrix."""
+        """The normalised matrix, sparse."""
         raw = self.raw.sorted_indices()
         if not raw.nnz or self.normalize == "none":
             return raw
@@ -117,6 +137,7 @@ class Weights:
 
     @property
     def islands(self) -> list[str]:
+        """The units with no neighbour."""
         return [self.ids[each] for each in np.flatnonzero(self.neighbour_counts == 0)]
 
     @cached_property
@@ -143,6 +164,7 @@ class Weights:
         return pd.DataFrame({"from": ids[links.row], "to": ids[links.col], "weight": links.data})
 
     def summary(self) -> dict[str, float]:
+        """Counts of the units, links, neighbours, islands and connected components."""
         linked = (self.raw != 0).astype(np.int8)
         return {
             "units": len(self.ids),

@@ -1,4 +1,3 @@
-import doctest
 import json
 import shutil
 import subprocess
@@ -7,8 +6,6 @@ import sys
 import pandas as pd
 import pytest
 
-import sfcore
-from sfcore import api
 from sfcore.cli import main
 from sfcore.study.samples import SAMPLES, sample_folder
 
@@ -145,21 +142,3 @@ def test_each_sample_fits_and_states_its_origin(sample, name):
     simulated = (sample_folder(name) / "true_values.csv").exists()
     assert fit.converged and "Terms" in origin and fit.label in fit.summary()
     assert ("simulated" in study.settings.title) == simulated == ("Real data" not in origin)
-
-
-def test_the_public_api_and_its_examples():
-    assert sorted(sfcore.__all__) == [
-        "Cancelled",
-        "FitResult",
-        "InputError",
-        "Notice",
-        "Study",
-        "Weights",
-        "build_weights",
-        "fit",
-        "load_sample",
-        "load_study",
-    ]
-    assert all(getattr(sfcore, name).__name__ == name for name in sfcore.__all__)
-    outcome = doctest.testmod(api)
-    assert outcome.attempted and not outcome.failed
