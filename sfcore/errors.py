@@ -1,8 +1,10 @@
 """The errors and notices that users see."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 # Notices that record a routine choice. The others bear on whether the numbers can be trusted.
 ROUTINE_CODES = frozenset(
@@ -14,6 +16,8 @@ ROUTINE_CODES = frozenset(
         "assumed-crs",
         "main-parts",
         "lags-left-out",
+        "row-sum-term",
+        "fixed-intercepts",
         "parameter-range",
         "shared-draw",
         "unbalanced",
@@ -49,6 +53,12 @@ class Cancelled(Exception):
     """
 
 
+class Setting(NamedTuple):
+    section: str  # "model" or "frontier"
+    key: str
+    value: str | bool | tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Notice:
     """Something that the user should know about the data or a fit.
@@ -57,6 +67,7 @@ class Notice:
         code: A name that stays the same between releases, for programs to test.
         message: What was found, in plain words.
         remedy: What to do about it, if anything.
+        settings: Where a change of settings is the remedy, its study keys with their new values.
 
     >>> import sfcore
     >>> fit = sfcore.load_sample("us-states").fit()
@@ -67,15 +78,29 @@ class Notice:
     code: str
     message: str
     remedy: str = ""
+    settings: tuple[Setting, ...] = ()
 
     @property
     def text(self) -> str:
-        """The message and then the remedy."""
+        """The message, the remedy, and the remedy's settings as a study file has them."""
+        by_section: dict[str, list[str]] = {}
+        for section, key, value in self.settings:
+            by_section.setdefault(section, []).append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+        keys = [f"In [{section}], set {' and '.join(lines)}." for section, lines in by_section.items()]
+        return " ".join([self.words, *keys])
+
+    @property
+    def words(self) -> str:
         return f"{self.message} {self.remedy}".strip()
 
     @property
+    def severity(self) -> str:
+        """A "warning" bears on whether the numbers can be trusted. A "note" records a routine choice."""
+        return "note" if self.code in ROUTINE_CODES else "warning"
+
+    @property
     def routine(self) -> bool:
-        return self.code in ROUTINE_CODES
+        return self.severity == "note"
 
 
 def quote(value: object) -> str:

@@ -14,6 +14,7 @@ from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter, parameter_names
+from sfcore.design.regressors import is_row_sum
 from sfcore.errors import InputError, listing
 from sfcore.models.settings import ModelSettings, resolve
 from sfcore.models.terms import named_weights, networks, regressors_of, used_weights
@@ -30,6 +31,12 @@ from sfcore.weights.matrix import Weights
 _DEFAULTS = {"frontier": 0.5, "lag": 0.3, "mean": 0.1, "mean_lag": 0.1}
 
 
+def _default_slope(parameter: Parameter) -> float:
+    if is_row_sum(parameter):
+        return 0.0
+    return 1.0 if parameter.term == "const" else _DEFAULTS[parameter.block]
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The regressors and weights stay fixed; each draw brings new errors."""
@@ -40,9 +47,12 @@ class Experiment:
 
     @classmethod
     def with_defaults(cls, design: Design, model: ModelSettings) -> "Experiment":
+        blocks = list(_DEFAULTS)
         slopes = {
-            each: 1.0 if each.term == "const" else _DEFAULTS[each.block]
-            for each in regressors_of(design, model).parameters
+            each: _default_slope(each)
+            for each in sorted(
+                regressors_of(design, model).parameters, key=lambda each: blocks.index(each.block)
+            )
         }
         names = networks(model, "y")
         rhos = {Parameter("spatial", "rho", name): 0.3 / number for number, name in enumerate(names, 1)}

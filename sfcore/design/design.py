@@ -93,16 +93,24 @@ class Design:
     def unit_means(self, values: Array) -> Array:
         return (self.unit_sums(values).T / np.bincount(self.unit)).T
 
+    def within(self, values: Array) -> Array:
+        """Less each unit's mean."""
+        return values - self.unit_means(values)[self.unit]
+
+    def term_slopes(self, variable: str) -> dict[int, Array]:
+        """∂term/∂variable for each observation, by the position of each term that holds the variable."""
+        slopes = {}
+        for index, term in enumerate(self.terms):
+            if variable in term.factors:
+                others = list(term.factors)
+                others.remove(variable)
+                slopes[index] = self.variables[others[0]] if others else np.ones(self.n_obs)
+        return slopes
+
     def derivative(self, variable: str, coefficients: Array) -> Array:
         """∂(x · coefficients)/∂variable for each observation. `coefficients` has a row for each term."""
-        columns = [index for index, term in enumerate(self.terms) if variable in term.factors]
-        slopes = np.ones((self.n_obs, len(columns)))
-        for position, index in enumerate(columns):
-            others = list(self.terms[index].factors)
-            others.remove(variable)
-            if others:
-                slopes[:, position] = self.variables[others[0]]
-        return slopes @ coefficients[columns]
+        slopes = self.term_slopes(variable)
+        return np.column_stack(list(slopes.values())) @ coefficients[list(slopes)]
 
     def fingerprints(self) -> dict[str, str]:
         """Digests of the data, so that two fits can be checked to rest on the same numbers."""

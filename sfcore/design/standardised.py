@@ -1,6 +1,6 @@
 """A regression checked for collinearity and made orthonormal for the optimiser."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import linalg
 
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
-from sfcore.design.regressors import COLLINEAR, Regressors
+from sfcore.design.regressors import COLLINEAR, Regressors, is_row_sum
 from sfcore.errors import InputError, listing, quote
 from sfcore.types import Array
 
@@ -41,13 +41,13 @@ def orthonormalise(matrix: Array, labels: Sequence[str]) -> tuple[Array, Array]:
     return q * signs * np.sqrt(rows), signs[:, None] * r * norms / np.sqrt(rows)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Standardised:
     """A regression in which every parameter is of order one, whatever the units of the data.
 
-    The residual over `scale` is `y − columns @ c`, where c holds the ρ's and then orthonormal coordinates.
-    `y` and the lags of y are cleared of the frontier's own terms, so dropping the last coordinates
-    drops the lags of x.
+    The residual over `scale` is `y − columns @ c`, where c holds the ρ's and then a coordinate for each
+    regressor. A column is cleared only of those that come with it in every specification, so setting
+    coordinates to 0 drops their regressors, and a change of unit changes no coordinate.
     """
 
     parameters: list[Parameter]
@@ -55,31 +55,50 @@ class Standardised:
     columns: Array
     scale: float
     n_lags_of_y: int
-    _r: Array
-    _projections: Array
+    _offset: Array  # the slopes at c = 0
+    _slopes: Array  # their derivatives in c
 
     @classmethod
     def of(cls, design: Design, x: Regressors, lags_of_y: Sequence[str] = ()) -> "Standardised":
-        lagged = [design.stacked(name).lag(design.y) for name in lags_of_y]
-        labels = [each.label for each in x.parameters] + [f"the lag of y under {name}" for name in lags_of_y]
-        q, r = orthonormalise(
-            np.column_stack([x.matrix, *lagged, design.y]), [*labels, design.frontier.output]
+        data = np.column_stack(
+            [x.matrix, *(design.stacked(name).lag(design.y) for name in lags_of_y), design.y]
         )
-        size, own = len(x.parameters), len(design.terms)
-        projections = np.zeros((size, len(lagged) + 1))
-        projections[:own] = r[:own, size:]
-        cleared = q[:, own:] @ r[own:, size:]
-        scale = float(cleared[:, -1].std())
-        columns = np.ascontiguousarray(np.column_stack([cleared[:, :-1] / scale, q[:, :size]]))
-        parameters = [Parameter("spatial", "rho", name) for name in lags_of_y] + x.parameters
+        labels = [each.label for each in x.parameters] + [f"the lag of y under {name}" for name in lags_of_y]
+        q, r = orthonormalise(design.within(data) if x.within else data, [*labels, design.frontier.output])
+        size, own = len(x.parameters), np.arange(x.n_own)
+        row_sums = [
+            index for index, each in enumerate(x.columns) if each.letters and is_row_sum(each.parameter)
+        ]
+        lags = [index for index in range(x.n_own, size) if index not in row_sums]
+
+        def cleared(columns: Iterable[int], of: Iterable[int]) -> Array:
+            """The combinations of the data's columns that are the residuals of these on those."""
+            recipe = np.eye(len(r))[:, list(columns)]
+            recipe[list(of)] = -_regression(r[:, list(of)], r[:, list(columns)])
+            return recipe
+
+        def orthonormal(recipe: Array) -> Array:
+            root = np.linalg.qr(r @ recipe, mode="r")
+            return linalg.solve_triangular(np.sign(np.diag(root))[:, None] * root, recipe.T, trans="T").T
+
+        y = cleared([len(r) - 1], own)[:, 0]
+        scale = float((q @ (r @ y)).std())
+        recipes = np.hstack(
+            [
+                cleared(range(size, len(r) - 1), x.used_with("y")) / scale,
+                orthonormal(cleared(own, [])),
+                *(orthonormal(cleared([index], own)) for index in row_sums),
+                orthonormal(cleared(lags, np.setdiff1d(x.used_with("x"), lags))),
+            ]
+        )
         return cls(
-            parameters=parameters,
-            y=cleared[:, -1] / scale,
-            columns=columns,
+            parameters=[Parameter("spatial", "rho", name) for name in lags_of_y] + x.parameters,
+            y=q @ (r @ y) / scale,
+            columns=q @ (r @ recipes),
             scale=scale,
-            n_lags_of_y=len(lagged),
-            _r=r[:size, :size],
-            _projections=projections,
+            n_lags_of_y=len(lags_of_y),
+            _offset=-y[:size],
+            _slopes=scale * recipes[:size],
         )
 
     @property
@@ -89,8 +108,11 @@ class Standardised:
 
     def restore(self, c: Array) -> tuple[Array, Array]:
         """The ρ's and slopes on the data's own scale, and their Jacobian in c."""
-        m = self.n_lags_of_y
-        inverse = linalg.solve_triangular(self._r, np.eye(len(self._r)))
-        jacobian = np.eye(len(c))
-        jacobian[m:] = inverse @ np.hstack([-self._projections[:, :m], self.scale * np.eye(len(inverse))])
-        return jacobian @ c + np.append(np.zeros(m), inverse @ self._projections[:, m]), jacobian
+        jacobian = np.vstack([np.eye(self.n_lags_of_y, len(c)), self._slopes])
+        return jacobian @ c + np.append(np.zeros(self.n_lags_of_y), self._offset), jacobian
+
+
+def _regression(x: Array, y: Array) -> Array:
+    """Least squares by QR, which columns of very different sizes do not disturb."""
+    q, r = np.linalg.qr(x)
+    return linalg.solve_triangular(r, q.T @ y)

@@ -24,11 +24,14 @@ def spatial_mean(model: ModelOptions, several: bool = False) -> str:
         terms.insert(0, r"\sum_m \rho_m W_m y_t" if several else r"\rho W_y y_t")
     if networks(model, "x"):
         terms.append(r"\sum_m W_m X_t\theta_m" if several else r"W_x X_t\theta")
-    if model.mundlak != "none":
-        terms.append(r"\bar{X}\zeta")
+    return " + ".join(terms + _means(model, several))
+
+
+def _means(model: ModelOptions, several: bool = False) -> list[str]:
+    terms = [] if model.mundlak == "none" else [r"\bar{X}\zeta"]
     if model.mundlak == "inputs+lags":
         terms.append(r"\sum_m W_m \bar{X}\xi_m" if several else r"W \bar{X}\xi")
-    return " + ".join(terms)
+    return terms
 
 
 def lasting_inefficiency(
@@ -38,4 +41,5 @@ def lasting_inefficiency(
     draws = [rf"u_i \sim {distribution}"]
     if networks(model, "u"):
         draws = [r"u = (I - \rho W)^{-1} \tilde{u}", rf"\tilde{{u}}_i \sim {distribution}"]
-    return rf"y_{{it}} = x_{{it}}\beta + v_{{it}} {sign(frontier)} {factor} u_i", distributions(NOISE, *draws)
+    mean = " + ".join([r"x_{it}\beta", *_means(model)])
+    return rf"y_{{it}} = {mean} + v_{{it}} {sign(frontier)} {factor} u_i", distributions(NOISE, *draws)

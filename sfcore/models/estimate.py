@@ -68,7 +68,11 @@ def one_sided_test(null: str, gain: float, unidentified: int = 0) -> Hypothesis:
 
 
 def test_of_means(parameters: list[Parameter], values: Array, covariance: Array) -> list[Hypothesis]:
-    means = [index for index, each in enumerate(parameters) if each.block in ("mean", "mean_lag")]
+    means = [
+        index
+        for index, each in enumerate(parameters)
+        if each.block in ("mean", "mean_lag") and each.term != "const"
+    ]
     block = covariance[np.ix_(means, means)]
     if not means or np.isnan(block).any():
         return []

@@ -58,10 +58,15 @@ class ModelOptions(Section):
         Control("Likelihood", {"full": "Full", "printed": "As printed by Fusco et al."}),
     ] = "full"
     mundlak: Annotated[
-        Literal["none", "inputs", "inputs+lags"],
+        Literal["none", "inputs", "inputs+lags", "first-order"],
         Control(
             "Mundlak means",
-            {"none": "None", "inputs": "Of the inputs", "inputs+lags": "Of the inputs and their lags"},
+            {
+                "none": "None",
+                "inputs": "Of the inputs",
+                "inputs+lags": "Of the inputs and their lags",
+                "first-order": "Of the inputs, without squares and products",
+            },
             help="They let a unit's lasting effect be correlated with its inputs.",
         ),
     ] = "none"
@@ -85,6 +90,16 @@ class ModelOptions(Section):
         Literal["positive", "full"],
         Control("Prior of ρ: uniform on", {"positive": "0 to its upper bound", "full": "Its whole range"}),
     ] = "positive"
+    row_sum_term: Annotated[
+        StrictBool,
+        Control(
+            "Row-sum term",
+            help=(
+                "Where the weights' rows sum differently, "
+                "it keeps results from depending on the data's units."
+            ),
+        ),
+    ] = True
 
 
 CONTROLS = {

@@ -11,9 +11,9 @@ from sfcore.errors import InputError, either, listing, quote
 from sfcore.models.family import Family, WeightsUse
 from sfcore.models.options import ModelOptions
 from sfcore.models.registry import FAMILIES, families_taking
-from sfcore.models.terms import matrix_for, networks, used_weights
+from sfcore.models.terms import matrix_for, networks, networks_of_means, used_weights
 
-FOR_EVERY_FAMILY = ("balance",)
+FOR_EVERY_FAMILY = ("balance", "row_sum_term")
 _FRONTIER_OPTIONS = {"determinants": "Remove them, move them to 'controls'"}
 
 
@@ -112,6 +112,10 @@ def _check_matrices(model: ModelSettings, available: Collection[str]) -> None:
                 f"[model] uses the weights {quote(name)}, which are not defined. "
                 f"Add [weights.{name}], or use one of these: {listing(available) or 'none yet'}."
             )
+    if model.mundlak == "inputs+lags" and not networks_of_means(model):
+        raise InputError(
+            'Mundlak means of the lags need weights. Name a matrix in [model], or set mundlak = "inputs".'
+        )
     if isinstance(model.weights, tuple) and len(set(model.weights)) < len(model.weights):
         raise InputError("'weights' in [model] names a matrix twice. Name each once.")
     if spec.tied and matrix_for(model, "u") != matrix_for(model, "v"):

@@ -32,10 +32,27 @@ def named_weights(model: ModelOptions) -> list[str]:
     return [model.weights] if isinstance(model.weights, str) else list(model.weights or ())
 
 
+def networks_of_means(model: ModelOptions) -> list[str]:
+    """The matrices whose lags get Mundlak means, whether or not the lags themselves are switched on."""
+    if model.mundlak != "inputs+lags":
+        return []
+    if isinstance(model.weights, tuple):
+        return list(model.weights)
+    name = matrix_for(model, "x") or matrix_for(model, "y")
+    return [name] if name else []
+
+
 def used_weights(model: ModelOptions) -> list[str]:
-    return list(dict.fromkeys(name for letter in "yxuv" for name in networks(model, letter)))
+    names = [name for letter in "yxuv" for name in networks(model, letter)]
+    return list(dict.fromkeys(names + networks_of_means(model)))
 
 
 def regressors_of(design: Design, model: ModelOptions) -> Regressors:
-    lagged_means = networks(model, "y") if model.mundlak == "inputs+lags" else []
-    return regressors(design, networks(model, "x"), model.mundlak != "none", lagged_means)
+    return regressors(
+        design,
+        lags_of_y=networks(model, "y"),
+        lags_of_x=networks(model, "x"),
+        means=model.mundlak,
+        lagged_means=networks_of_means(model),
+        row_sums=model.row_sum_term,
+    )

@@ -3,14 +3,8 @@
 from sfcore.models import literature
 from sfcore.models.terms import used_weights
 from sfcore.results.result import FitResult
-from sfcore.settings.weights import WeightsSettings
+from sfcore.settings.weights import NORMALISATIONS, WeightsSettings
 
-_NORMALISED = {
-    "row": "row-standardised",
-    "spectral": "divided by the largest eigenvalue",
-    "max": "divided by the largest element",
-    "none": "not normalised",
-}
 _ISLANDS = {
     "keep": "",
     "nearest": ", with islands linked to their nearest unit",
@@ -44,7 +38,7 @@ def describe_weights(settings: WeightsSettings) -> str:
         "file": f"the file {settings.path}",
     }[settings.kind]
     edits = ", with links edited by hand" if settings.add or settings.remove else ""
-    return f"{kind}{edits}{_ISLANDS[settings.islands]}, {_NORMALISED[settings.normalize]}"
+    return f"{kind}{edits}{_ISLANDS[settings.islands]}, {NORMALISATIONS[settings.normalize]}"
 
 
 def methods_paragraph(fit: FitResult, weights: dict[str, WeightsSettings]) -> tuple[str, list[str]]:

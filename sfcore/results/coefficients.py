@@ -48,7 +48,7 @@ def parameter_values(table: pd.DataFrame, column: str = "estimate") -> dict[Para
     }
 
 
-def normal_inference(estimate: Array, error: Array) -> dict[str, Array]:
+def normal_inference(estimate: Array, error: Array, level: float = 0.95) -> dict[str, Array]:
     z = estimate / np.where(error > 0, error, np.nan)
     return {
         "z": z,

@@ -9,10 +9,12 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import used_weights
 from sfcore.numerics.threads import one_thread
 from sfcore.results.coefficients import coefficient_table
+from sfcore.results.effects import mean_effects, unit_effects
 from sfcore.results.growth import decompose
-from sfcore.results.notices import far_from_frontier, of_the_panel
+from sfcore.results.notices import far_from_frontier, of_the_order, of_the_panel
 from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
 from sfcore.results.technology import elasticities
@@ -39,14 +41,14 @@ def fit_design(design: Design, model: ModelSettings, progress: Progress = silent
 def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: float) -> FitResult:
     technology, share, monotonicity = elasticities(design, found)
     notices = [*design.notices, *of_the_panel(design, model), *found.notices, *monotonicity]
-    notices += far_from_frontier(found.efficiency["te"])
+    notices += of_the_order(design, model) + far_from_frontier(found.efficiency["te"])
     efficiency = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
     tables = {"coefficients": coefficient_table(found), "elasticities": technology}
     with one_thread():
         spillovers = Spillovers(design, model, found.parameters, found.values)
         if spillovers.lags_of_y or spillovers.lags_of_x:
-            tables["effects"] = spillovers.effects(found.covariance)
-            tables["unit_effects"] = spillovers.unit_effects(found.covariance)
+            tables["effects"] = mean_effects(spillovers, found.covariance, 0.95)
+            tables["unit_effects"] = unit_effects(spillovers, found.covariance)
         if spillovers.lags_of_y:
             efficiency |= spillovers.of_efficiency(efficiency["te"])
             if design.frontier.trend:
@@ -73,6 +75,7 @@ def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: floa
         statistics={**found.statistics, "share_not_monotone": share},
         fingerprints=design.fingerprints(),
         tables=tables,
+        weights={name: design.weights[name].overview() for name in used_weights(model)},
     )
 
 

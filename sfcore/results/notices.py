@@ -1,9 +1,12 @@
 """The notices that a fit of any family may get."""
 
+from dataclasses import replace
+
 from sfcore.design.design import Design, uneven_period_notices
-from sfcore.errors import Notice, count, listing, quote
+from sfcore.design.specification import Specification
+from sfcore.errors import Notice, Setting, count, listing, quote
 from sfcore.models.options import ModelOptions
-from sfcore.models.terms import used_weights
+from sfcore.models.terms import networks, used_weights
 from sfcore.types import Array
 
 
@@ -26,6 +29,28 @@ def of_the_panel(design: Design, model: ModelOptions) -> list[Notice]:
             )
             notices.append(Notice("islands", message, "Their spatial lags are zero in those periods."))
     return notices
+
+
+def of_the_order(design: Design, model: ModelOptions) -> list[Notice]:
+    """The lag is of the normalised variable, and only lags of x on the same matrices make up for that."""
+    frontier = design.frontier
+    if not networks(model, "y") or set(networks(model, "y")) <= set(networks(model, "x")):
+        return []
+    if len(frontier.prices) > 1:
+        what, first = "price", frontier.prices[0]
+    elif frontier.other_outputs:
+        what, first = "output", frontier.output
+    else:
+        return []
+    message = (
+        f"The estimates depend on which {what} is listed first (here {quote(first)}), "
+        "because the neighbours' dependent variable is normalised by it."
+    )
+    remedy = "With the neighbours' inputs on the same weights too, the order does not matter."
+    if networks(model, "x"):
+        return [Notice("order-matters", message, remedy)]
+    spatial = replace(Specification.named(str(model.spatial)), x=True).name
+    return [Notice("order-matters", message, remedy, (Setting("model", "spatial", spatial),))]
 
 
 def far_from_frontier(te: Array) -> list[Notice]:

@@ -1,7 +1,7 @@
 """The result of a fit, the same for every family."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ from sfcore.errors import Notice, count
 from sfcore.models.settings import ModelSettings
 from sfcore.results.display import as_html, as_text
 from sfcore.settings.frontier import FrontierSettings
+from sfcore.settings.weights import NORMALISATIONS
 
 RESULT_FORMAT = 1
 
@@ -49,6 +50,7 @@ class FitResult:
     statistics: dict[str, float]
     fingerprints: dict[str, str]
     tables: dict[str, pd.DataFrame]
+    weights: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def family(self) -> str:
@@ -139,6 +141,7 @@ class FitResult:
             "statistics": self.statistics,
             "frontier": self.frontier.to_dict(),
             "model": self.model.to_dict(),
+            "weights": self.weights,
         }
 
     def summary(self, notices: bool = True) -> str:
@@ -156,6 +159,11 @@ class FitResult:
             f"{self.label}: {self.frontier.orientation} frontier for {self.frontier.output}",
             f"{self.n_units:,} units, {self.n_periods:,} periods, {self.n_obs:,} observations",
         ]
+        for name, each in self.weights.items():
+            lines.append(
+                f"weights {name}: {each['kind']}, {NORMALISATIONS[each['normalize']]}, "
+                f"{count(each['links'], 'link')}, {count(each['islands'], 'island')}"
+            )
         if self.loglik is not None:
             lines.append(f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
         return [*lines, f"mean efficiency {self.efficiency['te'].mean():.4f}"]

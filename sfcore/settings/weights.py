@@ -34,6 +34,13 @@ _REQUIRED_WEIGHT_KEY = {
 }
 COMMON_WEIGHT_KEYS = ("kind", "normalize", "islands", "add", "remove", "symmetric")
 
+NORMALISATIONS = {
+    "row": "row-standardised",
+    "spectral": "divided by the largest eigenvalue",
+    "max": "divided by the largest element",
+    "none": "not normalised",
+}
+
 
 class WeightsSettings(Section):
     heading = "[weights]"

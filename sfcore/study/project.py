@@ -5,22 +5,25 @@ docs/study-file.md describes the layout. A change to it needs a new PROJECT_FORM
 
 import io
 import json
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sfcore.errors import InputError, Notice, quote, reading
+from sfcore.design.regressors import is_row_sum
+from sfcore.errors import InputError, Notice, Setting, quote, reading
 from sfcore.files import FolderFiles, MemoryFiles, digest, file_name, make_zip, unzip
 from sfcore.models.settings import ModelSettings
+from sfcore.models.terms import regressors_of
 from sfcore.results.result import FitResult
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.study.study import Study
 from sfcore.study.study_file import StudySettings, check_version
 
-PROJECT_FORMAT = 1
+PROJECT_FORMAT = 2
 PROJECT_SUFFIX = ".atlas"
 _MANIFEST = "project.json"
 _NEEDED_TABLES = {"coefficients", "efficiency", "elasticities", "residuals", "tests"}
@@ -112,7 +115,7 @@ class Project:
 
         def common(item: dict[str, Any]) -> dict[str, Any]:
             tables = {each: pd.read_parquet(io.BytesIO(blob(path))) for each, path in item["tables"].items()}
-            return {**item, "tables": tables, "notices": [Notice(**notice) for notice in item["notices"]]}
+            return {**item, "tables": tables, "notices": [_notice(**notice) for notice in item["notices"]]}
 
         def fit(item: dict[str, Any]) -> SavedFit:
             result = common(item["result"])
@@ -131,6 +134,8 @@ class Project:
             manifest = json.loads(members[_MANIFEST])
             check_version(manifest["format_version"], PROJECT_FORMAT, quote(name))
             fits = {each: fit(item) for each, item in manifest["fits"].items()}
+            if manifest["format_version"] == 1:
+                fits = {each: _from_format_1(saved) for each, saved in fits.items()}
             return cls(
                 settings=StudySettings.from_dict(manifest["study"]),
                 files=files(manifest["files"]),
@@ -138,6 +143,36 @@ class Project:
                 current=manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
                 analyses={each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
             )
+
+
+def _notice(settings: Iterable[list[Any]] = (), **words: str) -> Notice:
+    changes = [
+        Setting(section, key, tuple(value) if isinstance(value, list) else value)
+        for section, key, value in settings
+    ]
+    return Notice(settings=tuple(changes), **words)
+
+
+def _from_format_1(saved: SavedFit) -> SavedFit:
+    """Its fits had no row-sum term. Where one would now be added, their settings must switch it off."""
+    study, result = saved.study, saved.result
+    try:
+        parameters = regressors_of(study.design(), result.model).parameters
+    except InputError:  # a saved fit must open even if its data can no longer be read
+        return saved
+    if not any(map(is_row_sum, parameters)):
+        return saved
+    notice = Notice(
+        "no-row-sum-term",
+        "This fit was made without the row-sum term, although the rows of its weights do not all sum alike. "
+        "Its estimates depend on the units that the data are measured in.",
+        "Fit it again with the term.",
+        (Setting("model", "row_sum_term", True),),
+    )
+    return SavedFit(
+        study.changed(model=study.settings.model.replace(row_sum_term=False)),
+        replace(result, model=result.model.replace(row_sum_term=False), notices=[*result.notices, notice]),
+    )
 
 
 @dataclass(frozen=True)

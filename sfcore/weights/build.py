@@ -51,7 +51,15 @@ def build(
         raw = imported_weights(read_links(files, settings), panel, geography, settings, notices)
     if settings.symmetric:
         raw = raw.maximum(raw.T)
-    weights = Weights(panel.units, raw, normalize=settings.normalize, name=name, notices=notices, sites=sites)
+    weights = Weights(
+        panel.units,
+        raw,
+        normalize=settings.normalize,
+        name=name,
+        notices=notices,
+        sites=sites,
+        kind=settings.kind,
+    )
     if space is None and shapes is not None and (settings.add or settings.islands == "nearest"):
         space = Space.of(shapes)
     weights = _edited(weights, settings, space, geography)

@@ -52,6 +52,7 @@ class Weights:
     notices: list[Notice] = field(default_factory=list)
     sites: pd.DataFrame | None = None  # unit, x, y: where overlap weights have coordinates
     dropped: tuple[str, ...] = ()  # islands that the user chose to leave out of any fit
+    kind: str = "matrix"
 
     @classmethod
     def from_matrix(
@@ -162,6 +163,15 @@ class Weights:
         """The normalised links: from, to, weight."""
         links, ids = self.matrix.tocoo(), np.array(self.ids, dtype=object)
         return pd.DataFrame({"from": ids[links.row], "to": ids[links.col], "weight": links.data})
+
+    def overview(self) -> dict[str, Any]:
+        """What a result records of it."""
+        return {
+            "kind": self.kind,
+            "normalize": self.normalize,
+            "links": self.raw.nnz,
+            "islands": len(self.islands),
+        }
 
     def summary(self) -> dict[str, float]:
         """Counts of the units, links, neighbours, islands and connected components."""

@@ -10,6 +10,20 @@ from tests.released import observe
 
 RELEASED = json.loads(Path(__file__).with_name("aeb77ef.json").read_bytes())
 
+# A translog's unit effects were those at the sample mean. tests/results checks the corrected ones.
+CORRECTED = {"michigan-schools": "unit_effects."}
+ADDED_ROWS = {"bank-branches": ("effects.csv", "log(loan_rate),")}  # the first price's effects
+
+
+def without_added_rows(out, name):
+    if name in ADDED_ROWS:
+        file, start = ADDED_ROWS[name]
+        lines = (out / file).read_text(encoding="utf-8").splitlines(keepends=True)
+        (out / file).write_text(
+            "".join(line for line in lines if not line.startswith(start)), encoding="utf-8"
+        )
+    return out
+
 
 def assert_columns_kept(out, name):
     """New columns may follow the old ones. The keys of a JSON file have no order."""
@@ -43,7 +57,9 @@ def test_each_command_writes_its_files_and_columns(name, tmp_path):
 def test_each_sample_keeps_its_numbers(name, tmp_path):
     out = observe.run("fit STUDY", (name, "", ""), tmp_path)
     assert_columns_kept(out, name)
-    now = observe.numbers(out)
+    now = observe.numbers(without_added_rows(out, name))
     for column, released in RELEASED[f"numbers of {name}"].items():
+        if column.startswith(CORRECTED.get(name, ())):
+            continue
         found, expected = np.array([now[column], released], dtype=float)
         assert found == pytest.approx(expected, rel=1e-5, abs=1e-8, nan_ok=True), column

@@ -60,11 +60,21 @@ def test_effects_and_their_errors_equal_a_dense_delta_method():
     found, fit = estimate(design, model), fit_design(design, model)
     known = np.flatnonzero([each.block != "variance" for each in found.parameters])
 
+    # In a translog, ∂/∂k at a unit's own data also has the square of k and its products.
+    at_own_data = {name: design.unit_means(values) for name, values in design.variables.items()}
+    products = {"0.5*k^2": "k", "k*l": "l", "k*trend": "trend"}
+
     def effects(values):
-        matrix = dense_effects(design, dict(zip(found.parameters, values, strict=True)), "k")
-        by_unit = np.array([list(parts(matrix, unit).values()) for unit in range(UNITS)])
+        named = dict(zip(found.parameters, values, strict=True))
+        matrix = dense_effects(design, named, "k")
+        own = matrix + sum(
+            dense_effects(design, named, term) * at_own_data[name][:, None, None]
+            for term, name in products.items()
+        )
+        by_unit = np.array([list(parts(own[unit], unit).values()) for unit in range(UNITS)])
+        direct = np.trace(matrix) / UNITS
         return np.concatenate(
-            [[by_unit[:, 0].mean(), by_unit[:, 1].mean(), matrix.sum() / UNITS], by_unit.ravel()]
+            [[direct, matrix.sum() / UNITS - direct, matrix.sum() / UNITS], by_unit.ravel()]
         )
 
     jacobian = (
@@ -81,8 +91,6 @@ def test_effects_and_their_errors_equal_a_dense_delta_method():
         [table.query("term == 'k'")[["estimate", "std_error"]] for table in (fit.effects, fit.unit_effects)]
     )
     assert reported == pytest.approx(np.column_stack([effects(found.values), errors]), rel=1e-6, abs=1e-10)
-    means = fit.unit_effects.pivot_table(index="term", columns="effect", values="estimate")
-    assert means["spill_in"].to_numpy() == pytest.approx(means["spill_out"].to_numpy())
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,7 @@ class Bayes(Family):
         "prior_noise_shape": Takes(),
         "prior_noise_rate": Takes(),
     }
+    why_not: ClassVar = {"mundlak": "It has no likelihood to test them by."}
     weights = WeightsUse.INEFFICIENCY
     own_efficiency = "te_bc"
 

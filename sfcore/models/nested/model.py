@@ -8,7 +8,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised, orthonormalise
-from sfcore.errors import InputError, Notice
+from sfcore.errors import InputError
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.search import Mode, profile_mode, search_quickly, search_thoroughly
@@ -28,7 +28,6 @@ class NestedModel:
     parameters: list[Parameter]  # what each entry of a point is reported as
     z_centre: Array
     z_scale: Array
-    lag_notices: list[Notice]
 
     @classmethod
     def build(
@@ -56,7 +55,7 @@ class NestedModel:
         centre, scale = z.mean(axis=0), z.std(axis=0)
         problem = Problem(
             regression=regression,
-            n_own=len(design.terms),
+            regressors=x,
             z=(z - centre) / scale,
             group=np.unique(group, return_inverse=True)[1],
             sign=design.sign,
@@ -71,7 +70,6 @@ class NestedModel:
             parameters=[rho, *x.parameters, gamma, SIGMA_V2, SIGMA_U2, *phi, tau],
             z_centre=centre,
             z_scale=scale,
-            lag_notices=x.notices,
         )
 
     def identified(self, spec: Specification) -> Specification:

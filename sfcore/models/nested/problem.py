@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sfcore.design.regressors import Regressors
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised
 from sfcore.numerics.logdet import spectral_logdet
@@ -41,7 +42,7 @@ class Point(Named):
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     regression: Standardised
-    n_own: int  # the slopes that remain without lags of x
+    regressors: Regressors
     z: Array  # the standardised determinants
     group: Array  # of each observation: those of a group share one draw of inefficiency
     sign: int
@@ -70,6 +71,11 @@ class Problem:
         return len(self.group)
 
     @property
+    def n_own(self) -> int:
+        """The slopes that every specification has. They come first."""
+        return self.regressors.n_own
+
+    @property
     def can_tie(self) -> bool:
         return self.w_u is self.w_v
 
@@ -81,7 +87,7 @@ class Problem:
     def columns(self, spec: Specification) -> tuple[Array, Array]:
         """The columns of the regression that a specification uses, and their places in a point."""
         lags = self.regression.n_lags_of_y
-        slopes = np.arange(len(self.at.slopes) if spec.x else self.n_own)
+        slopes = self.regressors.used_with(spec.letters)
         if spec.y:
             return np.append(0, lags + slopes), np.append(self.at.rho, self.at.slopes[slopes])
         return lags + slopes, self.at.slopes[slopes]

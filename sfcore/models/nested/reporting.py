@@ -5,7 +5,7 @@ import numpy as np
 from sfcore.design.specification import Specification
 from sfcore.errors import Notice
 from sfcore.models import notices as shared
-from sfcore.models.estimate import NO_GAIN, Estimate, efficiency_columns, one_sided_test
+from sfcore.models.estimate import NO_GAIN, Estimate, efficiency_columns, one_sided_test, test_of_means
 from sfcore.models.nested import notices
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.model import NestedModel
@@ -26,7 +26,7 @@ def report(
     values, jacobian = nested.natural(likelihood, mode.point)
     covariance = _natural_covariance(likelihood, jacobian, mode.maximum.covariance())
 
-    found = list(nested.lag_notices) if spec.x else []
+    found = list(problem.regressors.notices)
     if not likelihood.inefficient:
         found.append(shared.wrong_skew())
     elif len(modes) > 1 and mode.value - modes[1].value < _RIVAL:
@@ -36,17 +36,20 @@ def report(
 
     vanishing = len(mode.point.phi) + (spec.u and not spec.tied)
     shown = stated.estimated
+    parameters = [nested.parameters[index] for index in shown]
+    values, covariance = values[shown], covariance[np.ix_(shown, shown)]
+    tests = [one_sided_test("no inefficiency", gain, vanishing)] if test_inefficiency else []
     return Estimate(
-        parameters=[nested.parameters[index] for index in shown],
-        values=values[shown],
-        covariance=covariance[np.ix_(shown, shown)],
+        parameters=parameters,
+        values=values,
+        covariance=covariance,
         loglik=mode.value,
         n_params=len(stated.free),
         converged=mode.maximum.converged,
         efficiency=efficiency_columns(likelihood.inefficiency(mode.point), own_efficiency),
         residuals=likelihood.terms.residuals(mode.point) * problem.regression.scale,
         notices=found,
-        tests=[one_sided_test("no inefficiency", gain, vanishing)] if test_inefficiency else [],
+        tests=tests + test_of_means(parameters, values, covariance),
     )
 
 

@@ -40,6 +40,7 @@ class SarSf(NestedFamily):
     options: ClassVar = {
         "spatial": Takes(("none", "y", "x", "yx")),
         "determinants": Takes(),
+        "mundlak": Takes(),
         "starts": Takes(),
         "scale_factor": Takes(),
     }

@@ -47,6 +47,7 @@ class SdfCsd(NestedFamily):
     options: ClassVar = {
         "spatial": Takes(SPECIFICATIONS),
         "determinants": Takes(),
+        "mundlak": Takes(),
         "starts": Takes(),
         "scale_factor": Takes(),
     }

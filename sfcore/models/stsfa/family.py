@@ -40,7 +40,7 @@ class Stsfa(Family):
     question = "How much inefficiency comes from neighbours?"
     summary = "a lasting level for each unit, which may fade over time."
     references = (literature.BATTESE, literature.FUSCO)
-    options: ClassVar = {"time": Takes(prominent=True), "likelihood": Takes()}
+    options: ClassVar = {"time": Takes(prominent=True), "mundlak": Takes(), "likelihood": Takes()}
     weights = WeightsUse.INEFFICIENCY_OR_NONE
     without_weights = "None (Battese and Coelli)"
     own_efficiency = "te_bc"

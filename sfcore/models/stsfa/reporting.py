@@ -8,7 +8,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.models import notices
-from sfcore.models.estimate import NO_GAIN, Estimate, efficiency_columns, one_sided_test
+from sfcore.models.estimate import NO_GAIN, Estimate, efficiency_columns, one_sided_test, test_of_means
 from sfcore.models.nested.model import SIGMA_U2, SIGMA_V2, NestedModel
 from sfcore.models.nested.search import Mode, gaussian_limit
 from sfcore.models.stsfa.likelihood import Point, Posterior
@@ -44,10 +44,14 @@ def fit_full(nested: NestedModel, mode: Mode, plain: Estimate, name: str, progre
         efficiency=efficiency(design, posterior, point.rho, regression.scale),
         residuals=posterior.residuals * regression.scale,
         notices=[
+            *nested.problem.regressors.notices,
             *notices.of_the_search(parameters, maximum.at_bound, np.diag(covariance), maximum.converged),
             *notices.parameter_range({"rho": search.likelihood.matrix.bounds}),
         ],
-        tests=[one_sided_test("no inefficiency", gain, 1 + len(point.eta))],
+        tests=[
+            one_sided_test("no inefficiency", gain, 1 + len(point.eta)),
+            *test_of_means(parameters, values, covariance),
+        ],
     )
 
 
