@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from sfcore.files import FolderFiles
 from sfcore.models.options import DEFAULT_FAMILY
 from sfcore.models.settings import ModelSettings, resolve
 from sfcore.models.terms import used_weights
-from sfcore.results.fitting import fit_design
+from sfcore.results.fitting import fit_design, spare_weights
 from sfcore.results.result import FitResult
 from sfcore.settings.data import GeometrySettings
 from sfcore.settings.frontier import FrontierSettings
@@ -136,7 +137,9 @@ def fit(
     model = resolve(ModelSettings.of(family=family, weights=choice, **options), named)
     used = {name: named[name] for name in used_weights(model)}
     panel = panel_from_frame(data, unit, period)
-    return fit_design(build_design(panel, frontier, used, model.balance), model, progress)
+    design = build_design(panel, frontier, used, model.balance)
+    spare = spare_weights(design, (partial(named.__getitem__, name) for name in named))
+    return fit_design(design, model, progress, spare)
 
 
 def _named(weights: Any) -> tuple[dict[str, Weights], Any]:

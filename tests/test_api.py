@@ -14,7 +14,7 @@ from tests.helpers import HOSTILE
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.atlas"
 PUBLIC = {
     "Cancelled": "",
-    "FitResult": "summary tidy family aic bic coefficients efficiency elasticities tests effects "
+    "FitResult": "summary tidy family aic bic coefficients efficiency elasticities tests checks effects "
     "unit_effects growth centers",
     "InputError": "",
     "Notice": "text",

@@ -43,4 +43,4 @@ def bootstrap_panel(workspace: Workspace, saved: SavedFit) -> None:
             )
     if "bootstrap" in fit.tables:
         st.caption(f"From {fit.statistics['bootstrap_replications']:,.0f} replications.")
-        outputs.table(fit.tables["bootstrap"], "bootstrap")
+        outputs.table(fit.tables["bootstrap"], "bootstrap", level=fit.model.level)

@@ -10,23 +10,31 @@ import streamlit as st
 from dashboard.parts import text
 from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace
+from sfcore.errors import percent
 from sfcore.export.figure_files import Writers, chart_writers, map_writers
 from sfcore.export.spreadsheets import csv_bytes
 from sfcore.figures.charts.chart import Chart
 from sfcore.figures.classes import DIVERGING_PALETTES, PALETTES
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
 from sfcore.figures.maps.web_map import to_html
+from sfcore.models.options import DEFAULT_LEVEL
 
 _FORMAT_NAMES = {"html": "HTML (interactive)", "geojson": "GeoJSON", "csv": "CSV (the numbers)"}
 _HEADINGS = {
     "std_error": "Std. error",
     "p_value": "p",
     "z": "z",
-    "ci_low": "95% from",
-    "ci_high": "95% to",
+    "ci_low": "{level} from",
+    "ci_high": "{level} to",
     "te": "Efficiency",
-    "te_low": "95% from",
-    "te_high": "95% to",
+    "te_low": "{level} from",
+    "te_high": "{level} to",
+    "te_low_full": "{level} from",
+    "te_high_full": "{level} to",
+    "net_position": "Position",
+    "net_performance": "Performance",
+    "net_tfp_position": "Position",
+    "net_tfp_performance": "Performance",
     "r_hat": "R-hat",
     "ess": "Effective draws",
     "df": "df",
@@ -72,14 +80,23 @@ def _digits(column: pd.Series) -> str:
         return "%.0f"
     if column.name != "p_value" and column.abs().max() < 0.01:
         return "%.6f"
-    return "%.2f" if column.name in ("z", "aic", "bic", "lr", "loglik", "ess") else "%.4f"
+    return "%.2f" if column.name in ("z", "aic", "bic", "lr", "wald", "loglik", "ess") else "%.4f"
 
 
-def table(frame: pd.DataFrame, name: str, headings: bool = True, height: int = 390, **more: Any) -> Any:
-    """`headings` is False where the columns are the user's own."""
+def table(
+    frame: pd.DataFrame,
+    name: str,
+    headings: bool = True,
+    height: int = 390,
+    level: float = DEFAULT_LEVEL,
+    **more: Any,
+) -> Any:
+    """`headings` is False where the columns are the user's own. `level` is that of any intervals."""
     config: dict[str, Any] = {}
     for column in frame if headings else ():
-        label = _HEADINGS.get(column, column.replace("_", " ").capitalize())
+        label = _HEADINGS.get(column, column.replace("_", " ").capitalize()).replace(
+            "{level}", percent(level)
+        )
         if frame[column].dtype == float:
             config[column] = st.column_config.NumberColumn(label, format=_digits(frame[column]))
         else:

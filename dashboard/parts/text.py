@@ -62,7 +62,7 @@ def errors_shown() -> Iterator[None]:
 
 
 def _bullets(items: list[Notice]) -> str:
-    return "\n".join(f"- {_with_controls(notice.text)}" for notice in items)
+    return "\n".join(f"- {_with_controls(notice.words)}" for notice in items)
 
 
 def notices(items: Iterable[Notice], folded: bool = False) -> None:
@@ -70,7 +70,7 @@ def notices(items: Iterable[Notice], folded: bool = False) -> None:
     distinct = list(dict.fromkeys(items))
     serious = [] if folded else [notice for notice in distinct if not notice.routine]
     if serious:
-        st.warning(_with_controls(serious[0].text) if len(serious) == 1 else _bullets(serious))
+        st.warning(_with_controls(serious[0].words) if len(serious) == 1 else _bullets(serious))
     rest = sorted((notice for notice in distinct if notice not in serious), key=lambda notice: notice.routine)
     if rest:
         label = count(len(rest), "more note" if serious else "note")

@@ -8,6 +8,7 @@ from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
+from sfcore.errors import percent
 from sfcore.figures.charts import study_charts
 from sfcore.figures.maps.study_maps import canvas_of, cluster_map
 from sfcore.models.terms import networks, used_weights
@@ -130,11 +131,18 @@ def _profiles(workspace: Workspace, saved: SavedFit) -> None:
             with column:
                 outputs.chart(
                     study_charts.profile_chart(
-                        kept.tables[label], label, parameter_values(fit.coefficients)[each], fit.loglik
+                        kept.tables[label],
+                        label,
+                        parameter_values(fit.coefficients)[each],
+                        fit.loglik,
+                        fit.model.level,
                     ),
                     f"profile-{number + 1}",
                 )
-        st.caption("Values above the dotted line form a 95% interval.")
+        caveat = (
+            ", if the errors are independent: the profile is not clustered" if fit.model.clustered else ""
+        )
+        st.caption(f"Values above the dotted line form a {percent(fit.model.level)} interval{caveat}.")
 
 
 def _skewness(workspace: Workspace, saved: SavedFit) -> None:

@@ -12,8 +12,19 @@ from sfcore.narrative import findings
 from sfcore.results.measures import MEASURES, range_name, ranking
 from sfcore.study.project import SavedFit
 
-_MEASURES = ("te", "nie", "nve", "p_best_fifth", "p_worst_fifth", "te_jlms", "te_bc")
-_ABOUT_EFFICIENCY = ("flat-efficiency", "wrong-skew", "efficiency-above-one", "period-dummies", "few-periods")
+_MEASURES = ("te", "nie", "nve", "p_best_fifth", "p_worst_fifth", "te_jlms", "te_bc", "total")
+_ABOUT_EFFICIENCY = (
+    "flat-efficiency",
+    "wrong-skew",
+    "efficiency-above-one",
+    "period-dummies",
+    "few-periods",
+    "fixed-intercepts",
+    "absorbed-terms",
+    "single-periods",
+    "weak-inefficiency",
+    "inefficiency-or-shocks",
+)
 
 
 def show(workspace: Workspace) -> None:
@@ -43,7 +54,7 @@ def show(workspace: Workspace) -> None:
     with text.errors_shown():
         measure_maps.show(workspace, saved, toolbar, measure, ranges, "efficiency")
     whole = ranking(fit, measure, fit.periods, measure_maps.unit_names(saved))
-    text.say(findings.read_ranking(whole, measure, range_name(fit.periods)))
+    text.say(findings.read_ranking(fit, whole, measure, range_name(fit.periods)))
     text.notices([] if flat else doubts)
     outputs.tabs(
         "efficiency",
@@ -88,6 +99,6 @@ def _ranking(workspace: Workspace, saved: SavedFit, measure: str) -> None:
     table = ranking(fit, measure, [period] if period else fit.periods, measure_maps.unit_names(saved))
     left, right = st.columns(2)
     with left:
-        outputs.table(table, "ranking")
+        outputs.table(table, "ranking", level=fit.model.level)
     with right:
-        outputs.chart(study_charts.ranking_chart(table, measure), "ranking-chart")
+        outputs.chart(study_charts.ranking_chart(table, measure, fit), "ranking-chart")

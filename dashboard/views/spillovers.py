@@ -8,23 +8,30 @@ from dashboard.parts import links, measure_maps, outputs, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
+from sfcore.errors import Notice
 from sfcore.figures.charts import study_charts
 from sfcore.narrative import findings
-from sfcore.results.measures import periods_of, range_name, ranking
+from sfcore.results.centers import of_rho
+from sfcore.results.measures import MEASURES, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 
 _GROWTH = {
     "net_tfp": "TFP growth: net",
+    "net_tfp_position": "TFP growth: position",
+    "net_tfp_performance": "TFP growth: performance",
     "net_tc": "Technical change: net",
     "net_rts": "Scale change: net",
     "net_ec": "Efficiency change: net",
 }
 _LEVELS = {
     "net": "Efficiency: net",
+    "net_position": "Efficiency: position",
+    "net_performance": "Efficiency: performance",
     "spill_in": "Efficiency: spill-in",
     "spill_out": "Efficiency: spill-out",
     "direct": "Efficiency: direct",
+    "total": "Efficiency: total",
 }
 _INEFFICIENCY = {
     "u_passed": "Inefficiency passed on",
@@ -54,7 +61,7 @@ def show(workspace: Workspace) -> None:
         st.container(horizontal=True, vertical_alignment="bottom"),
     )
     with toolbar:
-        measure = form.choose("measure", "Measure", options, opening, width=205)
+        measure = form.choose("measure", "Measure", options, opening, width=230)
         periods, ranges = periods_of(fit, measure), None
         views = {"each": "By period", "mean": "Mean of a range", "two": "Two ranges"}
         view = (
@@ -76,12 +83,13 @@ def show(workspace: Workspace) -> None:
             with column.container(horizontal=True):
                 spans.append(form.span(side, side, periods, ends))
         ranges = {range_name(span): span for span in spans}
-    text.notices(notice for notice in fit.notices if notice.code == "scale-near-zero" and measure in _GROWTH)
+    text.notices(_caveats(fit, measure))
     with text.errors_shown():
         measure_maps.show(workspace, saved, toolbar, measure, ranges, "spillovers")
-    _caveat(fit, measure)
+    if "net" in fit.efficiency and not fit.frontier.trend:
+        st.caption("Add a time trend to the model to map productivity growth centers too.")
     shown = {
-        "Centers and recipients" if measure.startswith("net") else "Ranking": partial(
+        "Centers and recipients" if _has_centers(measure) else "Ranking": partial(
             _listed, workspace, saved, measure, ranges
         )
     }
@@ -97,20 +105,16 @@ def show(workspace: Workspace) -> None:
     outputs.tabs("spillovers", shown)
 
 
-def _caveat(fit: FitResult, measure: str) -> None:
-    rhos = fit.coefficients[(fit.coefficients["term"] == "rho") & (fit.coefficients["block"] == "spatial")]
-    notes = []
-    if (rhos["estimate"] < 0).all():
-        notes.append(
-            "ρ is negative, so spillovers are too: "
-            "a center here is a unit that takes less from others than they take from it."
-        )
-    if not ((rhos["ci_low"] > 0) | (rhos["ci_high"] < 0)).any():
-        notes.append("ρ is not clearly different from 0, so these spillovers may not be either.")
-    if "net" in fit.efficiency and not fit.frontier.trend:
-        notes.append("Add a time trend to the model to map productivity growth centers too.")
-    if notes:
-        st.caption(" ".join(notes))
+def _has_centers(measure: str) -> bool:
+    return MEASURES[measure].net and not MEASURES[measure].part
+
+
+def _caveats(fit: FitResult, measure: str) -> list[Notice]:
+    """Those of ρ are worked out afresh, as a fit may have been saved without them."""
+    codes = ["scale-near-zero"] if measure in _GROWTH else []
+    if _has_centers(measure):
+        codes.append("centers-follow-weights")
+    return [*of_rho(fit.coefficients, fit.model.level), *(each for each in fit.notices if each.code in codes)]
 
 
 def _listed(workspace: Workspace, saved: SavedFit, measure: str, ranges: dict[str, list[str]] | None) -> None:
@@ -122,14 +126,17 @@ def _listed(workspace: Workspace, saved: SavedFit, measure: str, ranges: dict[st
         else next(iter(frames))
     )
     table = ranking(saved.result, measure, frames[frame], measure_maps.unit_names(saved))
-    text.say(findings.read_ranking(table, measure, frame))
-    if not measure.startswith("net"):
+    text.say(findings.read_ranking(saved.result, table, measure, frame))
+    if not _has_centers(measure):
         outputs.table(table, "spillover-ranking")
         return
     signs = table[measure].round(12)
-    st.markdown("**Centers, largest first**")
+    givers, takers = (
+        ("Net losers", "Net takers") if findings.competes(saved.result) else ("Centers", "Net recipients")
+    )
+    st.markdown(f"**{givers}, largest first**")
     outputs.table(table[signs > 0], "centers", height=38 + 33 * _LISTED)
-    st.markdown("**Net recipients, largest first**")
+    st.markdown(f"**{takers}, largest first**")
     outputs.table(table[signs < 0][::-1], "recipients", height=38 + 33 * _LISTED)
 
 

@@ -7,17 +7,26 @@ import numpy as np
 import pandas as pd
 
 from sfcore.design.design import Design
+from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Notice, listing, quote
-from sfcore.models.estimate import Estimate, chi_square_p
+from sfcore.models.estimate import Estimate
+from sfcore.models.hypotheses import chi_square_p, restrictions_to, wald
 from sfcore.models.registry import families_taking
 from sfcore.models.settings import ModelSettings, resolve
 from sfcore.models.terms import matrix_for
 from sfcore.numerics.parallel import Workers
 from sfcore.numerics.threads import one_thread
+from sfcore.results.checks.verdicts import run_checks
 from sfcore.types import Progress
 
 LEVEL = 0.05
 _DOUBTS = ("not-converged", "boundary", "wrong-skew", "unidentified")
+_WALD_IS_LOCAL = Notice(
+    "wald-is-local",
+    "A Wald test sees only the highest maximum of the largest model, which has a close rival, "
+    "so these tests overstate the case against smaller models.",
+    "Fit the simpler specifications too, and report what holds in all of them.",
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,17 @@ def compare_design(design: Design, model: ModelSettings, workers: Workers, progr
     top = fits.by_name[largest]
     names = [name for name in family.specifications if name in fits.by_name]
     table = pd.DataFrame([{"spatial": name, **_row(fits.by_name[name], top, design.n_obs)} for name in names])
+    if model.clustered:
+        statistics = [_wald(top, fits.by_name[name], Specification.named(name).tied) for name in names]
+        p_values = [
+            chi_square_p(statistic, df) for statistic, df in zip(statistics, table["df"], strict=True)
+        ]
+        table = table.assign(lr=np.nan, p_value=p_values, wald=statistics)
     notices = [*design.notices, *top.notices, *fits.notices, *_doubtful_rows(table)]
+    if model.clustered and any(each.code == "local-maxima" for each in top.notices):
+        notices.append(_WALD_IS_LOCAL)
+    with one_thread():
+        notices += [each.failure for each in run_checks(design, model, top) if each.failure]
     recommended, reason = _recommend(table, largest)
     return Comparison(
         table=table,
@@ -88,8 +107,19 @@ def _row(fit: Estimate, top: Estimate, n_obs: int) -> dict[str, object]:
     }
 
 
+def _wald(top: Estimate, small: Estimate, ties: bool) -> float:
+    return wald(top.values, top.covariance, restrictions_to(top.parameters, small.parameters, ties))
+
+
 def _doubtful_rows(table: pd.DataFrame) -> list[Notice]:
     notices = []
+    if untested := list(table["spatial"][table["p_value"].isna() & (table["df"] > 0)]):
+        message = (
+            f"There is no Wald test of {listing(untested, 20)}: "
+            "a parameter that they drop has no standard error, "
+            "or there are too few units. They are not recommended."
+        )
+        notices.append(Notice("untested", message))
     for code in ("not-converged", "boundary"):
         if doubtful := list(table["spatial"][table["notices"].str.contains(code)]):
             message = (
@@ -102,15 +132,22 @@ def _doubtful_rows(table: pd.DataFrame) -> list[Notice]:
 
 def _recommend(table: pd.DataFrame, largest: str) -> tuple[str, str]:
     """The fewest parameters among the specifications that the data do not reject; AIC breaks ties."""
-    standing = table[~(table["p_value"] < LEVEL)]
+    standing = table[(table["p_value"] >= LEVEL) | (table["df"] == 0)]
     settled = standing[~standing["notices"].str.contains("not-converged")]
     best = (settled if len(settled) else standing).sort_values(["n_params", "aic"], kind="stable").iloc[0]
     if best["df"] == 0:
         reason = f"Every specification with fewer parameters is rejected against {largest} at the 5% level."
+        if table["p_value"][table["df"] > 0].isna().any():
+            reason = (
+                f"No specification with fewer parameters passes a test against {largest} at the 5% level."
+            )
     else:
+        test = f"clustered Wald {best['wald']:.2f}" if "wald" in table else f"LR {best['lr']:.2f}"
         reason = (
             f"It has the fewest parameters of the specifications that are not rejected against {largest} "
-            f"at the 5% level (LR {best['lr']:.2f} on {best['df']} df, p = {best['p_value']:.3f})."
+            f"at the 5% level ({test} on {best['df']} df, p = {best['p_value']:.3f})."
         )
+    if "wald" in table:  # AIC and BIC count every observation as independent, as a likelihood ratio does
+        return best["spatial"], reason
     aic, bic = (table["spatial"][table[criterion].idxmin()] for criterion in ("aic", "bic"))
     return best["spatial"], f"{reason} AIC prefers {aic} and BIC prefers {bic}."

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from sfcore import limits
+from sfcore.analysis.faults import Faults, autocorrelated
 from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.design import Design
@@ -44,6 +45,7 @@ class Experiment:
     design: Design
     model: ModelSettings
     truth: Truth
+    faults: Faults = field(default_factory=Faults)
 
     @classmethod
     def with_defaults(cls, design: Design, model: ModelSettings) -> "Experiment":
@@ -86,11 +88,17 @@ class Experiment:
         changed.draw(np.random.default_rng(0))  # refuses impossible values before any worker starts
         return changed
 
+    def as_in(self, settings: SimulationSettings) -> "Experiment":
+        """With the true values and the faults that [simulation] sets."""
+        return replace(self, faults=Faults.of(settings)).with_values(settings.parameters)
+
     def draw(self, rng: np.random.Generator) -> tuple[Design, Array]:
         """The design with a new dependent variable, and the true inefficiency."""
         design, model = self.design, self.model
         x = regressors_of(design, model)
-        noise, u = model.description.draw_errors(design, model, self.truth, rng)
+        noise, u = model.description.draw_errors(
+            design, model, self.truth, self.faults.noise(design, rng), rng
+        )
         y = x.matrix @ np.array([self.truth[each] for each in x.parameters]) + noise - design.sign * u
         names = networks(model, "y")
         rhos = [self.truth[Parameter("spatial", "rho", name)] for name in names]
@@ -111,6 +119,7 @@ class Experiment:
             self.design.frontier,
             self.model,
             self.truth,
+            self.faults,
             more,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -140,7 +149,10 @@ def on_lattice(
         output="y", inputs=["x"], determinants=["z"] if "determinants" in model.description.options else []
     )
     rng = np.random.default_rng([settings.seed, 1])
-    columns = {name: rng.standard_normal(size * periods) for name in frontier.expressions}
+    columns = {
+        name: autocorrelated(rng.standard_normal((size, periods)), settings.input_autocorrelation).ravel()
+        for name in frontier.expressions
+    }
     frame = pd.DataFrame(
         {
             "#unit": np.repeat(np.arange(1, size + 1), periods),
@@ -164,4 +176,4 @@ def on_lattice(
         frontier,
         {name: weights[name] for name in used_weights(model)},
     )
-    return Experiment.with_defaults(design, model).with_values(settings.parameters)
+    return Experiment.with_defaults(design, model).as_in(settings)

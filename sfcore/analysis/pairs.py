@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
-from sfcore.models.estimate import chi_square_p
+from sfcore.models.hypotheses import chi_square_p, restrictions_to, wald
 from sfcore.results.measures import ranks
 from sfcore.results.result import FitResult
 from sfcore.types import Array
@@ -24,14 +25,16 @@ class Verdict:
     p_value: float = np.nan
 
 
-def _parameters(fit: FitResult) -> set[tuple[str, ...]]:
+def _parameters(fit: FitResult) -> list[Parameter]:
     """Each parameter by the numbers behind it, so that names do not matter."""
     digest = fit.fingerprints
-    kind = {"inefficiency": "determinant", "spatial": "", "time": "", "variance": ""}
-    return {
-        (block, digest.get(f"{kind.get(block, 'term')}:{term}", term), digest.get(f"weights:{weights}", ""))
+    kind = {"inefficiency": "determinant", "noise": "determinant", "spatial": "", "time": "", "variance": ""}
+    return [
+        Parameter(
+            block, digest.get(f"{kind.get(block, 'term')}:{term}", term), digest.get(f"weights:{weights}", "")
+        )
         for block, term, weights in fit.coefficients[["block", "term", "weights"]].itertuples(index=False)
-    }
+    ]
 
 
 def _why_not_nested(small: FitResult, large: FitResult) -> str | None:
@@ -41,8 +44,12 @@ def _why_not_nested(small: FitResult, large: FitResult) -> str | None:
         return "A production frontier is not nested in a cost frontier."
     specs = [Specification.named(fit.model.spatial or "none") for fit in (small, large)]
     same_likelihood = small.model.likelihood == large.model.likelihood or not small.model.weights
-    if not (_parameters(small) <= _parameters(large) and specs[1].nests(specs[0]) and same_likelihood):
+    if not (
+        set(_parameters(small)) <= set(_parameters(large)) and specs[1].nests(specs[0]) and same_likelihood
+    ):
         return "Neither model is a restriction of the other: their terms or weights differ."
+    if small.model.unit_intercepts != large.model.unit_intercepts:
+        return "They differ in a variance of the unit intercepts, which is on its bound in the smaller model."
     if small.n_params == large.n_params:
         return "The two models have the same parameters."
     if any(notice.code == "not-converged" for fit in (small, large) for notice in fit.notices):
@@ -63,44 +70,66 @@ def pair_verdicts(fits: Mapping[str, FitResult]) -> list[Verdict]:
         )
         text = f"The probability that ρ is higher in {small_name} than in {large_name} is {share:.3f}."
         return [Verdict("Posterior of ρ", True, text, share)]
-    if (
-        small.loglik is None
-        or large.loglik is None
-        or small.fingerprints["sample"] != large.fingerprints["sample"]
-    ):
-        bayesian = small.bayesian or large.bayesian
-        reason = (
-            "A Bayesian fit has no maximised likelihood."
-            if bayesian
-            else "The fits use different observations or dependent variables."
-        )
+    if reason := _why_not_comparable(small, large):
         return [Verdict(method, False, reason) for method in ("Likelihood ratio", "AIC and BIC")]
-    if refusal := _why_not_nested(small, large):
-        verdicts = [Verdict("Likelihood ratio", False, refusal)]
-    elif large.loglik < small.loglik - 1e-5:
-        verdicts = [
-            Verdict(
-                "Likelihood ratio",
-                False,
-                f"{large_name} is at a lower local maximum than the model nested in it.",
-            )
-        ]
-    else:
-        ratio, df = max(2 * (large.loglik - small.loglik), 0.0), large.n_params - small.n_params
-        p_value = chi_square_p(ratio, df)
-        outcome = "rejected" if p_value < 0.05 else "not rejected"
-        text = (
-            f"{small_name} is {outcome} against {large_name} at the 5% level: "
-            f"LR {ratio:.2f} on {df} df, p = {p_value:.3g}."
-        )
-        verdicts = [Verdict("Likelihood ratio", True, text, ratio, p_value)]
+    verdicts = [_test((small_name, small), (large_name, large))]
+    caveats = [fit.model.description.likelihood_caveat for fit in (small, large)]
+    if small.model.clustered or large.model.clustered:
+        caveats.append("It counts every observation as independent, so it leans toward the larger model.")
     for criterion in ("aic", "bic"):
         gap = getattr(small, criterion) - getattr(large, criterion)
         text = f"Prefers {large_name if gap > 0 else small_name}, by {abs(gap):.2f}."
-        caveats = dict.fromkeys(fit.model.description.likelihood_caveat for fit in (small, large))
-        text = " ".join([text, *filter(None, caveats)])
-        verdicts.append(Verdict(criterion.upper(), True, text, gap))
+        verdicts.append(
+            Verdict(criterion.upper(), True, " ".join([text, *dict.fromkeys(filter(None, caveats))]), gap)
+        )
     return verdicts
+
+
+def _why_not_comparable(small: FitResult, large: FitResult) -> str | None:
+    if small.loglik is None or large.loglik is None:
+        return "A Bayesian fit has no maximised likelihood."
+    if small.fingerprints["sample"] != large.fingerprints["sample"]:
+        return "The fits use different observations or dependent variables."
+    if (small.model.unit_intercepts == "fixed") != (large.model.unit_intercepts == "fixed"):
+        return (
+            "A likelihood with fixed intercepts is of the differences within units, "
+            "so it compares only with its own kind. "
+            "To choose between random and fixed, test the Mundlak means."
+        )
+    return None
+
+
+def _test(smaller: tuple[str, FitResult], larger: tuple[str, FitResult]) -> Verdict:
+    """A likelihood ratio or, where either fit has clustered errors, a Wald test on the larger."""
+    (small_name, small), (large_name, large) = smaller, larger
+    clustered = small.model.clustered or large.model.clustered
+    method, short = ("Wald test", "clustered Wald") if clustered else ("Likelihood ratio", "LR")
+    assert small.loglik is not None and large.loglik is not None
+    if refusal := _why_not_nested(small, large):
+        return Verdict(method, False, refusal)
+    if large.loglik < small.loglik - 1e-5:
+        return Verdict(
+            method, False, f"{large_name} is at a lower local maximum than the model nested in it."
+        )
+    if clustered and not large.model.clustered:
+        return Verdict(method, False, f"It needs clustered standard errors in {large_name} too.")
+    statistic, df = max(2 * (large.loglik - small.loglik), 0.0), large.n_params - small.n_params
+    if clustered:
+        ties = "=" in str(small.model.spatial) and "=" not in str(large.model.spatial)
+        restrictions = restrictions_to(_parameters(large), _parameters(small), ties)
+        covariance = large.tables["covariance"].iloc[:, 1:].to_numpy()
+        if "=" in str(large.model.spatial):  # τ is γ there, so dropping both is one restriction
+            restrictions = restrictions[restrictions @ (large.coefficients["term"] == "tau").to_numpy() == 0]
+        statistic = wald(large.coefficients["estimate"].to_numpy(), covariance, restrictions)
+    if np.isnan(statistic):
+        return Verdict(method, False, f"A parameter that {small_name} drops has no standard error.")
+    p_value = chi_square_p(statistic, df)
+    outcome = "rejected" if p_value < 0.05 else "not rejected"
+    text = (
+        f"{small_name} is {outcome} against {large_name} at the 5% level: "
+        f"{short} {statistic:.2f} on {df} df, p = {p_value:.3g}."
+    )
+    return Verdict(method, True, text, statistic, p_value)
 
 
 def efficiency_by_unit(fits: Mapping[str, FitResult], period: str | None = None) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sfcore.analysis.coverage import coverage
 from sfcore.analysis.reproduce import reproduce
 from sfcore.analysis.simulation import bootstrap, simulate
 from sfcore.errors import InputError, Notice, quote
@@ -112,6 +113,9 @@ def _refits(study: Study, arguments: Namespace) -> Output:
     _show(refits.table)
     _tell(study.joined_panel.notices)
     files = {f"{arguments.command}.csv": csv_bytes(refits.table)}
+    files[f"{arguments.command}_slopes.csv"] = csv_bytes(refits.slopes)
+    if refits.effects is not None:
+        files[f"{arguments.command}_effects.csv"] = csv_bytes(refits.effects)
     if refits.higher is not None:
         files["rho_higher.csv"] = csv_bytes(refits.higher.reset_index(names="P(row > column)"))
     return files
@@ -167,6 +171,13 @@ def _reproduce(arguments: Namespace) -> Output:
     return {f"{arguments.paper}.csv": csv_bytes(table)}
 
 
+def _coverage(arguments: Namespace) -> Output:
+    replications, seed = arguments.replications or 400, arguments.seed or 0
+    table = coverage(replications, seed, _workers(arguments), _checkpoint(arguments), _progress)
+    _show(table.round(3))
+    return {"coverage.csv": csv_bytes(table)}
+
+
 def _table(arguments: Namespace) -> Output:
     fits = {
         f"({number}) {path.stem}": load_study(path).fit(_progress)
@@ -196,7 +207,7 @@ _ON_A_STUDY: dict[str, Callable[[Study, Namespace], Output]] = {
     "diagnose": _diagnose,
     "simulate": _simulate,
 }
-_OTHERS = {"reproduce": _reproduce, "table": _table, "sample": _sample}
+_OTHERS = {"reproduce": _reproduce, "coverage": _coverage, "table": _table, "sample": _sample}
 
 
 def _inputs(study: Study, arguments: Namespace) -> set[Path]:

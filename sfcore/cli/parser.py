@@ -50,7 +50,13 @@ def build_parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "--contiguity", choices=["rook", "queen"], default="rook", help="of the lattices of sdf-csd"
     )
-    for sub in (simulate, reproduce):
+    coverage = command(
+        "coverage",
+        "simulate each fault of real panels, with and without its remedy",
+        study=False,
+        parallel=True,
+    )
+    for sub in (simulate, reproduce, coverage):
         sub.add_argument("--replications", type=_positive, metavar="N")
         sub.add_argument("--seed", type=lambda text: abs(int(text)), metavar="N")
     sample = command("sample", "copy a bundled sample, as a study to start from", study=False)

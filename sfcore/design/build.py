@@ -66,6 +66,7 @@ def build_design(
         terms=[Term("const"), *(term for term, _ in columns)],
         x=np.column_stack([np.ones(len(y)), *(column for _, column in columns)]),
         z=np.column_stack([np.empty((len(y), 0)), *(values[name] for name in frontier.determinants)]),
+        d=np.column_stack([np.empty((len(y), 0)), *(values[name] for name in frontier.noise_determinants)]),
         weights=aligned,
         notices=notices,
     )

@@ -1,7 +1,7 @@
 """The numbers that a model sees: the dependent variable, the frontier's terms and aligned weights."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,7 +40,8 @@ class Design:
     variables: dict[str, Array]  # the frontier's arguments, normalised and, for a translog, centred
     terms: list[Term]
     x: Array
-    z: Array
+    z: Array  # the determinants of inefficiency
+    d: Array  # those of the noise
     weights: dict[str, Weights]
     notices: list[Notice] = field(default_factory=list)
     _filters: dict[str, StackedFilter] = field(default_factory=dict)
@@ -97,6 +98,16 @@ class Design:
         """Less each unit's mean."""
         return values - self.unit_means(values)[self.unit]
 
+    def period_means(self, values: Array) -> Array:
+        """For each observation, the mean over its period."""
+        return np.bincount(self.period, values)[self.period] / np.bincount(self.period)[self.period]
+
+    def at_period_means(self) -> "Design":
+        """With every unit given the period's mean of each variable. Only its derivatives follow."""
+        return replace(
+            self, variables={name: self.period_means(each) for name, each in self.variables.items()}
+        )
+
     def term_slopes(self, variable: str) -> dict[int, Array]:
         """∂term/∂variable for each observation, by the position of each term that holds the variable."""
         slopes = {}
@@ -126,6 +137,10 @@ class Design:
             **{
                 f"determinant:{name}": digest(z)
                 for name, z in zip(self.frontier.determinants, self.z.T, strict=True)
+            },
+            **{
+                f"determinant:{name}": digest(d)
+                for name, d in zip(self.frontier.noise_determinants, self.d.T, strict=True)
             },
             **{f"weights:{name}": weights.fingerprint for name, weights in self.weights.items()},
         }

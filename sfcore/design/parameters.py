@@ -12,7 +12,13 @@ class Parameter(NamedTuple):
 
     @property
     def label(self) -> str:
-        name = {"lag": "W·{}", "mean": "mean of {}", "mean_lag": "mean of W·{}", "inefficiency": "φ {}"}
+        name = {
+            "lag": "W·{}",
+            "mean": "mean of {}",
+            "mean_lag": "mean of W·{}",
+            "inefficiency": "φ {}",
+            "noise": "η {}",
+        }
         return name.get(self.block, "{}").format(self.term)
 
 

@@ -152,12 +152,14 @@ def _with_row_sums(
         remainder = np.asarray(np.linalg.qr(matrix, mode="r"))[-1, -1]
         return bool(abs(remainder) <= _SPANNED * np.linalg.norm(values))
 
+    n_terms = sum(each.parameter.block == "frontier" for each in own)
     for name in lagged_means:
         sums = design.stacked(name).lag(np.ones(design.n_obs))
         block = "mean_lag" if _varies_within(design, sums) else "lag"
         means = design.unit_means(sums)[design.unit]
         if not spans(own, means):
-            own.append(Column(Parameter(block, "const", name), means))
+            # Before the means, so that `Standardised` clears them of it.
+            own.insert(n_terms, Column(Parameter(block, "const", name), means))
     added: list[Column] = []
     for letter, names in (("y", lags_of_y), ("x", lags_of_x)):
         for name in names:

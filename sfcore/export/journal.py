@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.result import FitResult
 
 BLOCK_TITLES = {
@@ -14,6 +15,7 @@ BLOCK_TITLES = {
     "mean": "Unit means",
     "mean_lag": "Unit means of the lags",
     "inefficiency": "Determinants of inefficiency",
+    "noise": "Determinants of the noise",
     "spatial": "Spatial parameters",
     "time": "Change over time",
     "variance": "Variances",
@@ -74,6 +76,7 @@ def _entries(fit: FitResult, effects: bool) -> pd.DataFrame:
     )
     if fit.model.description.spreads_inefficiency:  # not the ρ of a lag of y, so it must not share that row
         label = label.where(table["block"] != "spatial", "ρ (inefficiency)")
+    label = label.where((table["term"] != "const") | (table["block"] == "frontier"), "Row sums")
     several = table.duplicated(["block", "term"], keep=False)
     return table.assign(label=label.where(~several, label + " [" + table["weights"] + "]"))
 
@@ -113,6 +116,8 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
     summary: dict[str, Callable[[FitResult], str]] = {
         "Model": lambda fit: fit.label,
         "Weights": lambda fit: ", ".join(name for name in fit.coefficients["weights"].unique() if name),
+        "Unit intercepts": lambda fit: fit.model.unit_intercepts,
+        "Standard errors": lambda fit: "clustered" if fit.model.clustered else "information",
         "Log-likelihood": lambda fit: _number(fit.loglik, 2),
         "AIC": lambda fit: _number(fit.aic, 2),
         "BIC": lambda fit: _number(fit.bic, 2),
@@ -120,11 +125,24 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
         "Units": lambda fit: f"{fit.n_units:,}",
         "Observations": lambda fit: f"{fit.n_obs:,}",
     }
+    if all(fit.model.unit_intercepts == "none" for fit in fits.values()):
+        del summary["Unit intercepts"]
+    if len({fit.model.clustered for fit in fits.values()}) == 1:  # the note says it
+        del summary["Standard errors"]
     return [["Fit"], *([label, *map(value, fits.values())] for label, value in summary.items())]
 
 
 def _note(fits: Mapping[str, FitResult], stars: bool) -> str:
-    notes = ["Standard errors in parentheses."]
+    clustered = all(fit.model.clustered for fit in fits.values())
+    notes = [
+        "Standard errors, clustered by unit, in parentheses."
+        if clustered
+        else "Standard errors in parentheses."
+    ]
+    if len({fit.model.unit_intercepts == "fixed" for fit in fits.values()}) > 1:
+        notes.append(
+            "The likelihood, AIC and BIC of a fit with fixed intercepts compare only with its own kind."
+        )
     if stars:
         notes.append("* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested.")
     if any(fit.bayesian for fit in fits.values()):
@@ -132,4 +150,6 @@ def _note(fits: Mapping[str, FitResult], stars: bool) -> str:
     for name, fit in fits.items():
         codes = {notice.code for notice in fit.notices}
         notes += [f"{name} {doubt}." for code, doubt in _DOUBTS.items() if code in codes]
+        if failed := [title.lower() for code, title in TITLES.items() if code in codes]:
+            notes.append(f"{name} fails the checks for {', '.join(failed)}.")
     return " ".join(notes)

@@ -9,10 +9,20 @@ import pandas as pd
 
 from sfcore.figures.maps.canvas import Canvas
 from sfcore.files import make_zip
+from sfcore.results.measures import INTERVAL_ENDS
 from sfcore.results.result import FitResult
 
 # A shapefile's field names hold ten characters.
-_SHORT_NAMES = {"p_best_fifth": "p_best", "p_worst_fifth": "p_worst"}
+_SHORT_NAMES = {
+    "p_best_fifth": "p_best",
+    "p_worst_fifth": "p_worst",
+    "te_low_full": "te_lo_full",
+    "te_high_full": "te_hi_full",
+    "net_position": "net_pos",
+    "net_performance": "net_perf",
+    "net_tfp_position": "tfp_pos",
+    "net_tfp_performance": "tfp_perf",
+}
 
 
 def _results(fit: FitResult) -> pd.DataFrame:
@@ -23,7 +33,7 @@ def _means(fit: FitResult) -> pd.DataFrame:
     """The mean of intervals is not an interval, so those are left out."""
     return (
         _results(fit)
-        .drop(columns=["period", "te_low", "te_high"])
+        .drop(columns=["period", *INTERVAL_ENDS], errors="ignore")
         .groupby("unit", sort=False)
         .mean()
         .reset_index()

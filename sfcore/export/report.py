@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from sfcore.errors import InputError
+from sfcore.errors import InputError, percent
 from sfcore.export.figure_files import chart_writers, map_writers
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.chart import Chart
@@ -20,11 +20,19 @@ from sfcore.figures.maps.web_map import to_html
 from sfcore.figures.printing import render
 from sfcore.models.terms import used_weights
 from sfcore.narrative import findings, methods
+from sfcore.results.centers import ABOUT_CENTERS
 from sfcore.results.measures import MEASURES, by_frame, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
 from sfcore.study.study import Study
 
 _PACKAGES = ("frontier-atlas", "numpy", "scipy", "pandas", "shapely", "geopandas", "numba")
+_MAPS = {
+    "efficiency": "te",
+    "efficiency-centers": "net",
+    "efficiency-performance": "net_performance",
+    "growth-centers": "net_tfp",
+    "growth-performance": "net_tfp_performance",
+}
 
 
 def default_groups(study: Study) -> pd.Series | None:
@@ -40,10 +48,10 @@ def standard_figures(study: Study, fit: FitResult) -> dict[str, ThematicMap | Ch
     """By file name."""
     figures: dict[str, ThematicMap | Chart] = {}
     canvas = canvas_of(study)
-    for name, measure in (("efficiency", "te"), ("efficiency-centers", "net"), ("growth-centers", "net_tfp")):
+    for name, measure in _MAPS.items():
         if periods := periods_of(fit, measure):
             about = MEASURES[measure]
-            ranges = {range_name(periods): periods} if measure == "net_tfp" else None
+            ranges = {range_name(periods): periods} if measure.startswith("net_tfp") else None
             if canvas:
                 figures[f"maps/{name}"] = measure_map(
                     study, fit, canvas, measure, MapStyle(palette="RdBu" if about.net else "viridis"), ranges
@@ -141,8 +149,11 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         if fit.effects is None
         else findings.read_effects(fit.effects, fit.frontier.output),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
-        ranking_reading=findings.read_ranking(ranked, "te", last),
+        ranking_reading=findings.read_ranking(fit, ranked, "te", last),
         figures=shown,
+        checks=findings.checks_in_words(fit),
+        level=percent(fit.model.level),
+        about_centers=[notice for notice in fit.notices if notice.code in ABOUT_CENTERS],
         paragraph=paragraph,
         references=references,
         study=study.settings.to_toml(),

@@ -34,6 +34,18 @@ def _means(model: ModelOptions, several: bool = False) -> list[str]:
     return terms
 
 
+def with_intercepts(frontier: FrontierSettings, model: ModelOptions) -> tuple[str, list[str]]:
+    """The noise of one period with any unit intercepts, and the distributions of those."""
+    noise = r"v_{it} \sim N(0, \sigma_v^2 e^{2 d_{it}\eta})" if frontier.noise_determinants else NOISE
+    kappa, eta = r"\kappa_i \sim N(0, \sigma_\kappa^2)", r"\eta_i \sim N^+(0, \sigma_\eta^2)"
+    return {
+        "none": ("v_t", [noise]),
+        "fixed": (r"\alpha + v_t", [noise]),
+        "random": (r"\kappa + v_t", [noise, kappa]),
+        "persistent": (rf"\kappa {sign(frontier)} \eta + v_t", [noise, kappa, eta]),
+    }[model.unit_intercepts]
+
+
 def lasting_inefficiency(
     frontier: FrontierSettings, model: ModelOptions, distribution: str, factor: str = ""
 ) -> tuple[str, str]:

@@ -71,6 +71,7 @@ class Family(ABC):
 
     own_efficiency: ClassVar[str] = "te_jlms"  # the column that it reports as `te`
     first_spillover: ClassVar[str] = "net"  # the measure that its spillover map opens with
+    reads_variance_as_inefficiency: ClassVar[bool] = False  # so unequal noise biases its slopes
     likelihood_caveat: ClassVar[str] = ""  # said wherever its AIC meets another's
 
     @property
@@ -87,9 +88,16 @@ class Family(ABC):
         """Whether its ρ links the neighbours' inefficiency, not their output."""
         return self.weights in (WeightsUse.INEFFICIENCY, WeightsUse.INEFFICIENCY_OR_NONE)
 
+    def unit_term(self, model: ModelOptions) -> str:
+        """How it treats lasting differences between units: "none", "random" or "fixed"."""
+        if self.spreads_inefficiency or model.unit_intercepts == "persistent":
+            return "random"
+        return model.unit_intercepts
+
     def label(self, model: ModelOptions) -> str:
         """The family and its main option, such as 'sdf-csd yxuv'."""
-        return f"{self.name} {model.spatial}" if model.spatial else self.name
+        intercepts = "" if model.unit_intercepts == "none" else model.unit_intercepts
+        return " ".join(filter(None, (self.name, model.spatial, intercepts)))
 
     def caution(self, periods: int, units: int, has_weights: bool) -> str:
         """Why it does not suit data of this shape, if it does not."""
@@ -139,6 +147,6 @@ class Family(ABC):
 
     @abstractmethod
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """The noise and the inefficiency u of each observation."""
+        """The noise and the inefficiency u of each observation. `shocks` is v over its deviation."""

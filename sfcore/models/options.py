@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool, StrictInt
 from sfcore.settings.section import Name, Number, Positive, Section, Seed
 
 DEFAULT_FAMILY = "sdf-csd"
+DEFAULT_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +101,34 @@ class ModelOptions(Section):
             ),
         ),
     ] = True
+    unit_intercepts: Annotated[
+        Literal["none", "fixed", "random", "persistent"],
+        Control(
+            "Unit intercepts",
+            {
+                "none": "None: pool the units",
+                "fixed": "Fixed",
+                "random": "Random",
+                "persistent": "Random, with persistent inefficiency",
+            },
+            help="Lasting differences between units. Left out, they pass for inefficiency and spillovers.",
+        ),
+    ] = "none"
+    standard_errors: Annotated[
+        Literal["information", "clustered"],
+        Control(
+            "Standard errors",
+            {"information": "Assume independent errors", "clustered": "Clustered by unit"},
+            help="Clustered errors hold when a unit's errors are correlated over time.",
+        ),
+    ] = "information"
+    level: Annotated[
+        Number, Field(ge=0.5, le=0.999), Control("Level of every interval", limits=(0.5, 0.999), step=0.01)
+    ] = DEFAULT_LEVEL
+
+    @property
+    def clustered(self) -> bool:
+        return self.standard_errors == "clustered"
 
 
 CONTROLS = {

@@ -14,6 +14,7 @@ FAMILIES: dict[str, Family] = {
     Bayes.name: Bayes(),
     MultiNetwork.name: MultiNetwork(),
 }
+MOST_GENERAL = SarSf.name  # it takes any data and every remedy of a failed check
 
 
 def families_taking(key: str, value: object = None) -> list[str]:

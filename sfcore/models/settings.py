@@ -1,6 +1,6 @@
 """[model]: options held to what their family takes, and completed with its defaults."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -11,10 +11,13 @@ from sfcore.errors import InputError, either, listing, quote
 from sfcore.models.family import Family, WeightsUse
 from sfcore.models.options import ModelOptions
 from sfcore.models.registry import FAMILIES, families_taking
-from sfcore.models.terms import matrix_for, networks, networks_of_means, used_weights
+from sfcore.models.terms import matrix_for, named_weights, networks, networks_of_means, used_weights
 
-FOR_EVERY_FAMILY = ("balance", "row_sum_term")
-_FRONTIER_OPTIONS = {"determinants": "Remove them, move them to 'controls'"}
+FOR_EVERY_FAMILY = ("balance", "row_sum_term", "level")
+_FRONTIER_OPTIONS = {
+    "determinants": "Remove them, move them to 'controls'",
+    "noise_determinants": "Remove them",
+}
 
 
 class ModelSettings(ModelOptions):
@@ -71,6 +74,23 @@ class ModelSettings(ModelOptions):
         if isinstance(self.weights, tuple) and len(self.weights) > 1 and use is not WeightsUse.NETWORKS:
             several = [name for name, each in FAMILIES.items() if each.weights is WeightsUse.NETWORKS]
             raise InputError(f"{family} takes one matrix in 'weights'. Name one, or use {listing(several)}.")
+
+
+def with_changes(model: ModelSettings, changes: Mapping[str, Any]) -> ModelSettings:
+    """Under another family, the model keeps as much of itself as that family takes."""
+    family = FAMILIES[changes.get("family", model.family)]
+    if family is model.description:
+        return model.replace(**changes)
+    kept = {
+        key: value
+        for key, value in model.to_dict().items()
+        if key in FOR_EVERY_FAMILY or family.name in families_taking(key, value)
+    }
+    if names := named_weights(model):
+        kept["weights"] = names[0]
+    if model.spatial and family.specifications:
+        kept["spatial"] = "".join(each for each in family.letters if each in model.spatial) or "none"
+    return ModelSettings.of(**{**kept, **changes})
 
 
 def resolve(model: ModelSettings, available: Collection[str]) -> ModelSettings:

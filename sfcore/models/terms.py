@@ -55,4 +55,5 @@ def regressors_of(design: Design, model: ModelOptions) -> Regressors:
         means=model.mundlak,
         lagged_means=networks_of_means(model),
         row_sums=model.row_sum_term,
+        within=model.unit_intercepts == "fixed",
     )

@@ -58,4 +58,24 @@ def variances(**values: float) -> Truth:
 
 
 def determinant_defaults(design: Design) -> Truth:
-    return {Parameter("inefficiency", name): 0.5 for name in design.frontier.determinants}
+    frontier = design.frontier
+    phi = {Parameter("inefficiency", name): 0.5 for name in frontier.determinants}
+    return phi | {Parameter("noise", name): 0.2 for name in frontier.noise_determinants}
+
+
+def intercept_defaults(kind: str) -> Truth:
+    """Fixed intercepts have none: no estimate depends on their values."""
+    defaults = {
+        "random": variances(sigma_kappa2=0.1),
+        "persistent": variances(sigma_eta2=0.2, sigma_kappa2=0.05),
+    }
+    return defaults.get(kind, {})
+
+
+def noise_with_intercepts(design: Design, truth: Truth, shocks: Array, rng: np.random.Generator) -> Array:
+    """v_it + κ_i."""
+    eta = [truth[Parameter("noise", name)] for name in design.frontier.noise_determinants]
+    noise = deviation(truth, "sigma_v2") * np.exp(design.d @ eta) * shocks
+    if sigma_kappa := deviation(truth, "sigma_kappa2"):
+        noise += sigma_kappa * rng.standard_normal(len(design.units))[design.unit]
+    return noise

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfcore.errors import percent
+from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.measures import MEASURES
 from sfcore.results.result import FitResult
 from sfcore.results.technology import RETURNS_TO_SCALE
@@ -40,7 +42,10 @@ def _verdict(fit: FitResult, low: float, high: float) -> str:
     if not np.isfinite(low):
         return "no standard error"
     if fit.bayesian and fit.model.rho_range == "positive":
-        return f"95% between {low:.2f} and {high:.2f}, under a prior that rules out negative values"
+        return (
+            f"{percent(fit.model.level)} between {low:.2f} and {high:.2f}, "
+            "under a prior that rules out negative values"
+        )
     if low > 0:
         return "a positive link"
     return "a negative link" if high < 0 else "no clear link"
@@ -57,21 +62,47 @@ def read_effects(effects: pd.DataFrame, output: str) -> str:
     )
 
 
-def read_ranking(table: pd.DataFrame, measure: str, when: str) -> str:
+def competes(fit: FitResult) -> bool:
+    """Whether every ρ is negative, so that no unit gives anything."""
+    rhos = fit.coefficients.query("block == 'spatial' and term == 'rho'")["estimate"]
+    return bool(len(rhos) and (rhos < 0).all())
+
+
+def read_ranking(fit: FitResult, table: pd.DataFrame, measure: str, when: str) -> str:
     about, names, values = MEASURES[measure], table.get("name", table["unit"]), table[measure]
     when = f"period {when}" if len(when) < 4 else when
     if not len(table) or np.ptp(values) < 1e-10:
         return f"{about.label} is the same for every unit ({when}), so there is no ranking."
     if about.net:
+        above = f"{int((values.round(12) > 0).sum())} of {len(table)} units"
+        top, bottom = (f"{names.iloc[at]} ({values.iloc[at]:+.3g})" for at in (0, -1))
+        if about.part:
+            return (
+                f"{about.title} is above 0 for {above} ({when}), highest for {top} and lowest for {bottom}."
+            )
+        if competes(fit):
+            return (
+                "ρ is negative, so units compete. "
+                f"{above} take less from their neighbours than is taken from them ({when}), "
+                f"most of all {top}. The largest net taker is {bottom}."
+            )
         return (
-            f"{int((values.round(12) > 0).sum())} of {len(table)} units give more than they receive "
-            f"({when}): these are the centers. "
-            f"The largest is {names.iloc[0]} ({values.iloc[0]:+.3g}); the largest net recipient is "
-            f"{names.iloc[-1]} ({values.iloc[-1]:+.3g})."
+            f"{above} give more than they receive ({when}): these are the centers. "
+            f"The largest is {top}; the largest net recipient is {bottom}."
         )
-    meaning = " A value of 1 is on the frontier." if measure.startswith(("te", "nie", "nve")) else ""
+    meaning = ""
+    if measure.startswith(("te", "nie", "nve")):
+        own = fit.model.unit_intercepts == "fixed"
+        meaning = (
+            " A value of 1 is on the unit's own frontier." if own else " A value of 1 is on the frontier."
+        )
     return (
         f"{about.label} averages {values.mean():.3f} ({when}), "
         f"from {values.iloc[-1]:.3f} for {names.iloc[-1]} "
         f"to {values.iloc[0]:.3f} for {names.iloc[0]}.{meaning}"
     )
+
+
+def checks_in_words(fit: FitResult) -> pd.DataFrame:
+    rows = [(TITLES[code], finding) for code, finding in fit.findings.items()]
+    return pd.DataFrame(rows, columns=["check", "outcome"])

@@ -1,7 +1,11 @@
 """The methods paragraph of a paper."""
 
+from sfcore.design.regressors import is_row_sum
+from sfcore.errors import percent
 from sfcore.models import literature
 from sfcore.models.terms import used_weights
+from sfcore.results.checks.verdicts import TITLES
+from sfcore.results.coefficients import parameter_values
 from sfcore.results.result import FitResult
 from sfcore.settings.weights import NORMALISATIONS, WeightsSettings
 
@@ -9,6 +13,18 @@ _ISLANDS = {
     "keep": "",
     "nearest": ", with islands linked to their nearest unit",
     "drop": ", with islands dropped",
+}
+_INTERCEPTS = {
+    "fixed": "Each unit has a fixed intercept, which is integrated out of the likelihood, "
+    "so efficiency is relative to the unit's own level.",
+    "random": "Each unit has a normally distributed random intercept.",
+    "persistent": "Each unit has a normal random intercept and a half-normal persistent inefficiency, "
+    "estimated in one step with the rest.",
+}
+_MEANS = {
+    "inputs": "the inputs",
+    "inputs+lags": "the inputs and their spatial lags",
+    "first-order": "the first-order terms",
 }
 _EFFICIENCY = {"te_bc": "E[exp(−u) | data]", "te_jlms": "exp(−E[u | data])"}
 
@@ -56,7 +72,9 @@ def methods_paragraph(fit: FitResult, weights: dict[str, WeightsSettings]) -> tu
             f"The weights {name} are based on {describe_weights(weights[name])}."
             for name in used_weights(model)
         ),
+        *_options(fit),
         _inference(fit),
+        *_checks(fit),
         f"Efficiency is {_EFFICIENCY[family.own_efficiency]}.",
     ]
     references = list(family.references)
@@ -69,10 +87,43 @@ def methods_paragraph(fit: FitResult, weights: dict[str, WeightsSettings]) -> tu
     return " ".join(sentences), list(dict.fromkeys(references))
 
 
+def _options(fit: FitResult) -> list[str]:
+    model, sentences = fit.model, []
+    if model.unit_intercepts != "none":
+        sentences.append(_INTERCEPTS[model.unit_intercepts])
+    if model.mundlak != "none":
+        sentences.append(f"We add the units' means of {_MEANS[model.mundlak]} (Mundlak means).")
+    if any(map(is_row_sum, parameter_values(fit.coefficients))):
+        sentences.append(
+            "The row sums of the weights enter as a regressor, "
+            "so that no estimate depends on the units of measurement."
+        )
+    if fit.frontier.noise_determinants:
+        names = ", ".join(fit.frontier.noise_determinants)
+        sentences.append(f"The log standard deviation of the noise is linear in {names}.")
+    if fit.frontier.period_dummies:
+        sentences.append("The frontier has a dummy for each period.")
+    return sentences
+
+
 def _inference(fit: FitResult) -> str:
+    level = percent(fit.model.level)
     if fit.bayesian:
-        return "Intervals are 95% credible intervals."
-    return (
-        "Standard errors come from the observed information; "
-        "efficiency intervals are conditional on the estimates."
-    )
+        return f"Intervals are {level} credible intervals."
+    errors = "Standard errors come from the observed information"
+    if fit.model.clustered:
+        errors = "Standard errors are clustered by unit, and tests are Wald tests"
+    if "te_low_full" not in fit.efficiency:
+        return f"{errors}; efficiency intervals are conditional on the estimates."
+    return f"{errors}; {level} efficiency intervals include the uncertainty of the estimates."
+
+
+def _checks(fit: FitResult) -> list[str]:
+    """Only what was tested: a fault that the model allows for is described with the model."""
+    sentences = []
+    for outcome, words in (("Passed", "find no evidence of"), ("Failed", "find")):
+        if faults := [
+            TITLES[code].lower() for code, finding in fit.findings.items() if finding.startswith(outcome)
+        ]:
+            sentences.append(f"At the 1% level, tests of the residuals {words} {', '.join(faults)}.")
+    return sentences

@@ -56,9 +56,12 @@ class StackedFilter:
         sums = np.concatenate([each.row_sums for each in self.filters])
         return bool(np.ptp(sums) <= 1e-6 * sums.max())
 
-    def logdet(self, rho: float) -> Array:
-        pairs = zip(self.slabs, self.filters, strict=True)
-        return sum((slab.rows.shape[1] * each.logdet(rho) for slab, each in pairs), np.zeros(3))
+    def logdet(self, rho: float, shares: Sequence[float]) -> Array:
+        """Summed over the periods, those of each slab weighted by its share."""
+        slabs = zip(self.slabs, self.filters, shares, strict=True)
+        return sum(
+            (share * slab.rows.shape[1] * each.logdet(rho) for slab, each, share in slabs), np.zeros(3)
+        )
 
     def solver(self, rho: float) -> Solver:
         solvers = [each.solver(rho) for each in self.filters]

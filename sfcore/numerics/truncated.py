@@ -4,7 +4,7 @@ Functions of `z` describe N(z, 1) on (0, ∞).
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -16,14 +16,17 @@ _FAR_TAIL = -12.0
 
 def log_mass(z: Array) -> Array:
     """z²/2 + log Φ(z)."""
-    below = np.log(0.5 * special.erfcx(-np.minimum(z, 0) / np.sqrt(2)))
-    above = np.maximum(z, 0)
-    return np.where(z < 0, below, 0.5 * above**2 + special.log_ndtr(above))
+    # Beyond 20, Φ(z) is 1 to the last digit, and erfcx soon overflows.
+    near = np.minimum(z, 20.0)
+    return np.log(0.5 * special.erfcx(-near / np.sqrt(2))) + (z - near) * (z + near) / 2
 
 
-def moments(z: Array) -> tuple[Array, Array]:
-    """Mean and variance: the first two derivatives of `log_mass`."""
-    hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+def moments(z: Array, mass: Array | None = None) -> tuple[Array, Array]:
+    """Mean and variance: the first two derivatives of `log_mass`, which may be given as `mass`."""
+    if mass is None:
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+    else:
+        hazard = np.exp(-mass) / np.sqrt(2 * np.pi)
     mean = z + hazard
     variance = 1 - hazard * mean
     far = z < _FAR_TAIL
@@ -35,6 +38,16 @@ def moments(z: Array) -> tuple[Array, Array]:
         mean[far] = 1 / (depth + tail)
         variance[far] = mean[far] * (tail - mean[far])
     return mean, variance
+
+
+def shape(z: Array) -> tuple[Array, Array]:
+    """Skewness and excess kurtosis: from the third and fourth derivatives of `log_mass`."""
+    z = np.maximum(z, -100.0)  # where they have reached the exponential's, and these sums start to cancel
+    mean, variance = moments(z)
+    hazard = mean - z
+    third = hazard * (mean**2 - variance)
+    fourth = hazard * (3 * mean * variance - mean**3 - third)
+    return third / variance**1.5, fourth / variance**2
 
 
 @cache
@@ -81,13 +94,17 @@ class Truncated:
             return other
         return Truncated.matching(self.mean + other.mean, self.variance + other.variance)
 
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        return moments(self.z)
+
     @property
     def mean(self) -> Array:
-        return self.shift + self.scale * moments(self.z)[0]
+        return self.shift + self.scale * self._moments[0]
 
     @property
     def variance(self) -> Array:
-        return self.scale**2 * moments(self.z)[1]
+        return self.scale**2 * self._moments[1]
 
     @property
     def mean_exp_negative(self) -> Array:
@@ -96,8 +113,11 @@ class Truncated:
         near = scale * (scale / 2 - z) + special.log_ndtr(z - scale) - special.log_ndtr(z)
         return np.exp(np.where(z > 0, near, log_mass(z - scale) - log_mass(z)) - self.shift)
 
+    def quantile(self, share: float) -> Array:
+        """The value at this quantile of N⁺(z, 1). With a negative scale, shares run the other way."""
+        standard = self.z - special.ndtri_exp(np.log1p(-share) + special.log_ndtr(self.z))
+        return self.shift + self.scale * standard
+
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        tails = np.log([(1 + level) / 2, (1 - level) / 2])
-        ends = [self.z - special.ndtri_exp(tail + special.log_ndtr(self.z)) for tail in tails]
-        one, other = (self.shift + self.scale * end for end in ends)
+        one, other = self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
         return np.minimum(one, other), np.maximum(one, other)

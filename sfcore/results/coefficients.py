@@ -1,44 +1,50 @@
 """The table of coefficients."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from sfcore.design.parameters import Parameter
-from sfcore.models.estimate import Z95, Estimate
+from sfcore.design.parameters import Parameter, parameter_names
+from sfcore.models.estimate import Estimate
 from sfcore.types import Array
 
-_BLOCKS = ("frontier", "lag", "mean", "mean_lag", "inefficiency", "spatial", "time", "variance")
-_WITHIN_BLOCK = {
-    name: rank
-    for rank, name in enumerate(("rho", "tau", "gamma", "sigma_u2", "sigma_v2", "sigma_eta2", "sigma_kappa2"))
-}
+_BLOCKS = ("frontier", "lag", "mean", "mean_lag", "inefficiency", "noise", "spatial", "time", "variance")
+_SCALARS = ("rho", "tau", "gamma", "sigma_u2", "sigma_v2", "sigma_eta2", "sigma_kappa2")
 
 
-def coefficient_table(found: Estimate) -> pd.DataFrame:
-    errors = np.sqrt(np.diag(found.covariance))
-    if found.inference is None:
-        inference = normal_inference(found.values, errors)
-        # A variance cannot be negative, and zero is its boundary: a log-scale interval, and no z test.
-        variance = np.array([each.block == "variance" for each in found.parameters])
-        with np.errstate(all="ignore"):
-            spread = np.exp(Z95 * errors / found.values)
-            own = {
-                "z": np.nan,
-                "p_value": np.nan,
-                "ci_low": found.values / spread,
-                "ci_high": found.values * spread,
-            }
-        inference = {name: np.where(variance, own[name], column) for name, column in inference.items()}
+def reported_order(parameters: Sequence[Parameter]) -> list[int]:
+    def rank(parameter: Parameter) -> tuple[int, int]:
+        block, term, _ = parameter
+        if block not in ("spatial", "variance"):
+            return _BLOCKS.index(block), 0
+        return _BLOCKS.index(block), _SCALARS.index(term) if term in _SCALARS else len(_SCALARS)
+
+    return sorted(range(len(parameters)), key=lambda index: rank(parameters[index]))
+
+
+def coefficient_table(found: Estimate, level: float) -> pd.DataFrame:
+    table = pd.DataFrame(found.parameters).assign(estimate=found.values, std_error=found.errors)
+    if found.inference is not None:
+        table = table.assign(**found.inference)
     else:
-        inference = dict(found.inference)
-    names = dict(zip(Parameter._fields, zip(*found.parameters, strict=True), strict=True))
-    table = pd.DataFrame({**names, "estimate": found.values, "std_error": errors, **inference})
-    ranks = [
-        (_BLOCKS.index(block), _WITHIN_BLOCK.get(term, 99) if block in _BLOCKS[-3:] else 0)
-        for block, term, _ in found.parameters
-    ]
-    return table.iloc[sorted(range(len(ranks)), key=ranks.__getitem__)].reset_index(drop=True)
+        table = table.assign(**normal_inference(found.values, found.errors, level))
+        # A variance cannot be negative, and zero is its boundary: a log-scale interval, and no z test.
+        variances = table["block"] == "variance"
+        with np.errstate(all="ignore"):
+            spread = np.exp(critical_value(level) * found.errors / found.values)
+            ends = np.column_stack([found.values / spread, found.values * spread])
+        table.loc[variances, ["ci_low", "ci_high"]] = ends[variances]
+        table.loc[variances, ["z", "p_value"]] = np.nan
+    return table.iloc[reported_order(found.parameters)].reset_index(drop=True)
+
+
+def covariance_table(found: Estimate) -> pd.DataFrame:
+    """Its rows and its columns follow the rows of the coefficients."""
+    order, names = reported_order(found.parameters), list(parameter_names(found.parameters).values())
+    table = pd.DataFrame(found.covariance, names, names).iloc[order, order]
+    return table.rename_axis("#parameter").reset_index()
 
 
 def parameter_values(table: pd.DataFrame, column: str = "estimate") -> dict[Parameter, float]:
@@ -48,11 +54,15 @@ def parameter_values(table: pd.DataFrame, column: str = "estimate") -> dict[Para
     }
 
 
-def normal_inference(estimate: Array, error: Array, level: float = 0.95) -> dict[str, Array]:
+def critical_value(level: float) -> float:
+    return float(special.ndtri((1 + level) / 2))
+
+
+def normal_inference(estimate: Array, error: Array, level: float) -> dict[str, Array]:
     z = estimate / np.where(error > 0, error, np.nan)
     return {
         "z": z,
         "p_value": 2 * special.ndtr(-np.abs(z)),
-        "ci_low": estimate - Z95 * error,
-        "ci_high": estimate + Z95 * error,
+        "ci_low": estimate - critical_value(level) * error,
+        "ci_high": estimate + critical_value(level) * error,
     }

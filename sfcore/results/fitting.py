@@ -1,24 +1,37 @@
 """Run a family on a design, and add the analysis that every result carries."""
 
 import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sfcore.design.design import Design
+from sfcore.design.design import TREND, Design
 from sfcore.design.parameters import Parameter
+from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import used_weights
 from sfcore.numerics.threads import one_thread
-from sfcore.results.coefficients import coefficient_table
+from sfcore.results.centers import Centers, find_centers, of_rho
+from sfcore.results.checks.verdicts import Check, checks_table, run_checks
+from sfcore.results.coefficients import coefficient_table, covariance_table
 from sfcore.results.effects import mean_effects, unit_effects
-from sfcore.results.growth import decompose
-from sfcore.results.notices import far_from_frontier, of_the_order, of_the_panel
+from sfcore.results.notices import (
+    far_from_frontier,
+    few_clusters,
+    no_growth,
+    of_the_order,
+    of_the_panel,
+    weak_evidence,
+)
 from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
-from sfcore.results.technology import elasticities
+from sfcore.results.technology import absorbed_variables, elasticities
 from sfcore.types import Array, Progress, silent, stage
+from sfcore.weights.matrix import Weights
 
 CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
 
@@ -29,37 +42,86 @@ def estimate(design: Design, model: ModelSettings, progress: Progress = silent) 
         return model.description.fit(design, model, progress)
 
 
-def fit_design(design: Design, model: ModelSettings, progress: Progress = silent) -> FitResult:
-    """`model` must be resolved."""
+def fit_design(
+    design: Design, model: ModelSettings, progress: Progress = silent, spare: Weights | None = None
+) -> FitResult:
+    """`model` must be resolved. `spare` is a matrix for the spatial check of a model that uses none."""
     started = time.perf_counter()
-    found = estimate(design, model, stage(progress, 0, 0.9))
+    found = estimate(design, model, stage(progress, 0, 0.85))
     seconds = time.perf_counter() - started
-    progress(0.9, "Working out effects and spillovers")
-    return analyse(design, model, found, seconds)
-
-
-def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: float) -> FitResult:
-    technology, share, monotonicity = elasticities(design, found)
-    notices = [*design.notices, *of_the_panel(design, model), *found.notices, *monotonicity]
-    notices += of_the_order(design, model) + far_from_frontier(found.efficiency["te"])
-    efficiency = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
-    tables = {"coefficients": coefficient_table(found), "elasticities": technology}
     with one_thread():
-        spillovers = Spillovers(design, model, found.parameters, found.values)
-        if spillovers.lags_of_y or spillovers.lags_of_x:
-            tables["effects"] = mean_effects(spillovers, found.covariance, 0.95)
-            tables["unit_effects"] = unit_effects(spillovers, found.covariance)
-        if spillovers.lags_of_y:
-            efficiency |= spillovers.of_efficiency(efficiency["te"])
-            if design.frontier.trend:
-                growth = decompose(spillovers, efficiency, model.scale_factor == "printed")
-                tables |= {"growth": growth.table, "centers": growth.centers}
-                notices += growth.notices
-    tables["efficiency"] = design.labels().assign(**efficiency | found.efficiency)
+        progress(0.85, "Checking the fit")
+        checks = run_checks(design, model, found, spare)
+        progress(0.9, "Working out intervals, effects and spillovers")
+        return _result(design, model, found, checks, seconds)
+
+
+def spare_weights(design: Design, builders: Iterable[Callable[[], Weights]]) -> Weights | None:
+    """For a model that uses no weights, the first matrix that fits its units.
+
+    A faulty one is no reason to stop.
+    """
+    for build in () if design.weights else builders:
+        with suppress(InputError):
+            return build().aligned(design.units)
+    return None
+
+
+def full_interval(found: Estimate, level: float) -> dict[str, Array]:
+    """It always holds the interval that takes the estimates as known."""
+    low, high = found.efficiency["te_low"], found.efficiency["te_high"]
+    if found.full_interval:
+        least, most = found.full_interval(level)
+        with np.errstate(over="ignore"):
+            low, high = np.minimum(low, np.exp(-most)), np.maximum(high, np.exp(-least))
+    return {"te_low_full": low, "te_high_full": high}
+
+
+def _centers(spillovers: Spillovers, model: ModelSettings, found: Estimate) -> Centers:
+    design = spillovers.design
+    if not spillovers.lags_of_y:
+        return Centers({}, {})
+    unknown = set(absorbed_variables(design, found.parameters)) & {*design.frontier.inputs, TREND}
+    with_growth = design.frontier.trend and not unknown
+    centers = find_centers(spillovers, found.efficiency["te"], with_growth, model.scale_factor == "printed")
+    if design.frontier.trend and unknown:
+        return replace(centers, notices=[*centers.notices, no_growth(sorted(unknown))])
+    return centers
+
+
+def _result(
+    design: Design, model: ModelSettings, found: Estimate, checks: list[Check], seconds: float
+) -> FitResult:
+    technology, share, monotonicity = elasticities(design, found)
+    tables = {"coefficients": coefficient_table(found, model.level), "elasticities": technology}
+    spillovers = Spillovers(design, model, found.parameters, found.values)
+    if spillovers.lags_of_y or spillovers.lags_of_x:
+        tables["effects"] = mean_effects(spillovers, found.covariance, model.level)
+        tables["unit_effects"] = unit_effects(spillovers, found.covariance)
+    centers = _centers(spillovers, model, found)
+    tables |= centers.tables
+    core = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
+    efficiency = core | centers.columns | found.efficiency | full_interval(found, model.level) | centers.parts
+    tables["efficiency"] = design.labels().assign(**efficiency)
     tables["residuals"] = design.labels().assign(residual=found.residuals)
     tables["tests"] = pd.DataFrame(found.tests, columns=list(Hypothesis._fields))
+    tables["checks"] = checks_table(checks)
+    tables["covariance"] = covariance_table(found)
     if found.draws is not None:
         tables["draws"] = _draws_table(found.parameters, found.draws)
+    notices = [
+        *design.notices,
+        *of_the_panel(design, model),
+        *found.notices,
+        *(each.failure for each in checks if each.failure),
+        *monotonicity,
+        *of_the_order(design, model),
+        *few_clusters(design, model),
+        *far_from_frontier(found.efficiency["te"]),
+        *weak_evidence(found.tests),
+        *of_rho(tables["coefficients"], model.level),
+        *centers.notices,
+    ]
     return FitResult(
         frontier=design.frontier,
         model=model,
@@ -75,6 +137,7 @@ def analyse(design: Design, model: ModelSettings, found: Estimate, seconds: floa
         statistics={**found.statistics, "share_not_monotone": share},
         fingerprints=design.fingerprints(),
         tables=tables,
+        findings={each.code: each.finding for each in checks},
         weights={name: design.weights[name].overview() for name in used_weights(model)},
     )
 

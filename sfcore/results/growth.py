@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sfcore.design.design import TREND, uneven_period_notices
+from sfcore.design.design import TREND, Design, uneven_period_notices
 from sfcore.errors import Notice, count, listing
 from sfcore.results.spillovers import PARTS, Spillovers
 from sfcore.types import Array
@@ -28,8 +28,11 @@ class Growth:
     notices: list[Notice]
 
 
-def decompose(spillovers: Spillovers, efficiency: dict[str, Array], printed: bool) -> Growth:
-    design = spillovers.design
+def decompose(
+    spillovers: Spillovers, efficiency: dict[str, Array], printed: bool, design: Design | None = None
+) -> Growth:
+    """With a `design`, at its data in place of the units' own."""
+    design = design or spillovers.design
     # Steps run between the periods that have data, which may lie more than one position apart.
     rank = np.unique(design.period, return_inverse=True)[1]
     earlier = np.flatnonzero((np.diff(design.unit) == 0) & (np.diff(rank) == 1))

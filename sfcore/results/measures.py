@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sfcore.errors import percent
 from sfcore.results.result import FitResult
 
 ALL_PERIODS = "mean"
@@ -18,15 +19,18 @@ class Measure:
     details: tuple[str, ...] = ()
     spills: bool = False  # it runs through a multiplier
     net: bool = False
+    part: bool = False  # of a net spillover, so being above 0 does not make a center
+    has_interval: bool = False
 
 
 _DRIVERS = ("net_tc", "net_rts", "net_ec")
+_SPLIT, _GROWTH_SPLIT = ("net_position", "net_performance"), ("net_tfp_position", "net_tfp_performance")
+INTERVAL_ENDS = ("te_low", "te_high", "te_low_full", "te_high_full")
 MEASURES = {
-    "te": Measure("Efficiency", "Efficiency", ("te_low", "te_high")),
-    "te_jlms": Measure("Efficiency, exp(−E[u])", "Efficiency (Jondrow et al.)", ("te_low", "te_high")),
-    "te_bc": Measure("Efficiency, E[exp(−u)]", "Efficiency (Battese and Coelli)", ("te_low", "te_high")),
-    "te_low": Measure("95% interval from", "Lower end of the efficiency interval"),
-    "te_high": Measure("95% interval to", "Upper end of the efficiency interval"),
+    "te": Measure("Efficiency", "Efficiency", has_interval=True),
+    "te_jlms": Measure("Efficiency, exp(−E[u])", "Efficiency (Jondrow et al.)", has_interval=True),
+    "te_bc": Measure("Efficiency, E[exp(−u)]", "Efficiency (Battese and Coelli)", has_interval=True),
+    "total": Measure("Total efficiency", "Total efficiency", ("direct", "spill_in"), spills=True),
     "nie": Measure("Persistent efficiency", "Persistent efficiency"),
     "nve": Measure("Transient efficiency", "Transient efficiency"),
     "p_best_fifth": Measure("P(best fifth)", "Probability of being in the best fifth"),
@@ -44,13 +48,47 @@ MEASURES = {
     "spill_in": Measure("Spill-in", "Efficiency spill-in", ("spill_out", "net"), spills=True),
     "spill_out": Measure("Spill-out", "Efficiency spill-out", ("spill_in", "net"), spills=True),
     "net": Measure(
-        "Net spillover", "Efficiency spillover centers", ("spill_out", "spill_in"), spills=True, net=True
+        "Net spillover",
+        "Efficiency spillover centers",
+        ("spill_out", "spill_in", *_SPLIT),
+        spills=True,
+        net=True,
     ),
-    "net_tfp": Measure("Net TFP spillover", "Productivity growth centers", _DRIVERS, spills=True, net=True),
+    "net_tfp": Measure(
+        "Net TFP spillover", "Productivity growth centers", (*_DRIVERS, *_GROWTH_SPLIT), spills=True, net=True
+    ),
     "net_tc": Measure("Net technical change", "Centers of technical change", spills=True, net=True),
     "net_rts": Measure("Net scale change", "Centers of scale change", spills=True, net=True),
     "net_ec": Measure("Net efficiency change", "Centers of efficiency change", spills=True, net=True),
+    **{
+        name: Measure(label, f"{title}: {meaning}", spills=True, net=True, part=True)
+        for names, title in ((_SPLIT, "Net efficiency spillover"), (_GROWTH_SPLIT, "Net TFP spillover"))
+        for name, label, meaning in zip(
+            names,
+            ("From position", "From performance"),
+            ("the part due to position", "the part due to performance"),
+            strict=True,
+        )
+    },
 }
+
+
+def interval_columns(fit: FitResult) -> tuple[str, str]:
+    """Those that carry the doubt about the parameters, unless the fit was saved without them."""
+    return ("te_low_full", "te_high_full") if "te_low_full" in fit.efficiency else ("te_low", "te_high")
+
+
+def details_of(fit: FitResult, measure: str, one_period: bool) -> dict[str, str]:
+    """The columns that are shown beside a measure, with their labels.
+
+    A mean of intervals is not an interval.
+    """
+    about = MEASURES[measure]
+    details = {name: MEASURES[name].label for name in about.details if table_with(fit, name) is not None}
+    if about.has_interval and one_period:
+        labels = (f"{percent(fit.model.level)} interval {end}" for end in ("from", "to"))
+        details |= zip(interval_columns(fit), labels, strict=True)
+    return details
 
 
 def table_with(fit: FitResult, measure: str) -> pd.DataFrame | None:
@@ -107,9 +145,7 @@ def interval_flags(fit: FitResult, measure: str, ranges: Ranges | None) -> pd.Da
 
 def ranking(fit: FitResult, measure: str, periods: Sequence[str], names: Mapping[str, str]) -> pd.DataFrame:
     """Units from highest to lowest, with the measure's details and, for TFP, its largest driver."""
-    details = [
-        each for each in MEASURES[measure].details if len(periods) == 1 or each not in ("te_low", "te_high")
-    ]
+    details = details_of(fit, measure, one_period=len(periods) == 1)
     table = pd.DataFrame(
         {each: by_frame(fit, each, {"": periods})[""] for each in (measure, *details)}
     ).dropna(subset=measure)

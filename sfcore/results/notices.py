@@ -5,9 +5,12 @@ from dataclasses import replace
 from sfcore.design.design import Design, uneven_period_notices
 from sfcore.design.specification import Specification
 from sfcore.errors import Notice, Setting, count, listing, quote
+from sfcore.models.estimate import Hypothesis
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks, used_weights
 from sfcore.types import Array
+
+_ENOUGH_CLUSTERS = 30
 
 
 def of_the_panel(design: Design, model: ModelOptions) -> list[Notice]:
@@ -51,6 +54,35 @@ def of_the_order(design: Design, model: ModelOptions) -> list[Notice]:
         return [Notice("order-matters", message, remedy)]
     spatial = replace(Specification.named(str(model.spatial)), x=True).name
     return [Notice("order-matters", message, remedy, (Setting("model", "spatial", spatial),))]
+
+
+def few_clusters(design: Design, model: ModelOptions) -> list[Notice]:
+    if not model.clustered or len(design.units) >= _ENOUGH_CLUSTERS:
+        return []
+    message = f"With only {count(len(design.units), 'unit')}, clustered standard errors tend to be too small."
+    return [Notice("few-clusters", message, "Read marginal results with caution.")]
+
+
+def weak_evidence(tests: list[Hypothesis]) -> list[Notice]:
+    """Where some inefficiency was estimated, but its test does not reject."""
+    return [
+        Notice(
+            "weak-inefficiency",
+            f"The hypothesis of {each.null} is not rejected (p = {each.p_value:.2f}), "
+            "so the efficiencies may be noise.",
+            "Read them with their intervals.",
+        )
+        for each in tests
+        if each.null.endswith(" inefficiency") and 0.05 < each.p_value < 1
+    ]
+
+
+def no_growth(absorbed: list[str]) -> Notice:
+    message = (
+        f"TFP growth is not given: it needs the elasticity of {listing(absorbed)}, "
+        "which the fixed intercepts absorb."
+    )
+    return Notice("no-growth", message, "Use random intercepts with Mundlak means.")
 
 
 def far_from_frontier(te: Array) -> list[Notice]:

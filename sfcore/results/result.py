@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from sfcore.errors import Notice, count
+from sfcore.errors import Notice, count, percent
+from sfcore.models.options import DEFAULT_LEVEL
 from sfcore.models.settings import ModelSettings
 from sfcore.results.display import as_html, as_text
 from sfcore.settings.frontier import FrontierSettings
@@ -51,6 +52,7 @@ class FitResult:
     fingerprints: dict[str, str]
     tables: dict[str, pd.DataFrame]
     weights: dict[str, dict[str, Any]] = field(default_factory=dict)
+    findings: dict[str, str] = field(default_factory=dict)  # each check's outcome in words
 
     @property
     def family(self) -> str:
@@ -95,6 +97,14 @@ class FitResult:
     def tests(self) -> pd.DataFrame:
         """The family's hypothesis tests, such as that of no inefficiency."""
         return self.tables["tests"]
+
+    @property
+    def checks(self) -> pd.DataFrame | None:
+        """The checks of the model's assumptions.
+
+        A failed one is also a notice. None in a fit saved without them.
+        """
+        return self.tables.get("checks")
 
     @property
     def effects(self) -> pd.DataFrame | None:
@@ -142,10 +152,11 @@ class FitResult:
             "frontier": self.frontier.to_dict(),
             "model": self.model.to_dict(),
             "weights": self.weights,
+            "checks": self.findings,
         }
 
     def summary(self, notices: bool = True) -> str:
-        """The fit as plain text: its size, estimates, effects and tests, and then its `notices`."""
+        """The fit as plain text: its size, estimates, effects, tests and checks, and then its `notices`."""
         return as_text(self._heading(), self._shown_tables(), self.notices if notices else ())
 
     def _repr_html_(self) -> str:
@@ -164,10 +175,14 @@ class FitResult:
                 f"weights {name}: {each['kind']}, {NORMALISATIONS[each['normalize']]}, "
                 f"{count(each['links'], 'link')}, {count(each['islands'], 'island')}"
             )
+        if self.model.clustered:
+            lines.append("standard errors clustered by unit")
+        if self.model.level != DEFAULT_LEVEL:
+            lines.append(f"intervals at {percent(self.model.level)}")
         if self.loglik is not None:
             lines.append(f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
         return [*lines, f"mean efficiency {self.efficiency['te'].mean():.4f}"]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        tables = (self.coefficients, self.effects, self.tests)
+        tables = (self.coefficients, self.effects, self.tests, self.checks)
         return [table for table in tables if table is not None and len(table)]

@@ -24,6 +24,7 @@ class FrontierSettings(Section):
     orientation: Literal["production", "cost", "revenue"] = "production"
     form: Literal["cobb-douglas", "translog"] = "cobb-douglas"
     trend: StrictBool = False
+    noise_determinants: Names = ()
 
     @model_validator(mode="after")
     def _fits_orientation(self) -> Self:
@@ -45,7 +46,7 @@ class FrontierSettings(Section):
     @property
     def expressions(self) -> list[str]:
         """Everything that is computed from the panel's columns."""
-        return [*self.of_the_frontier, *self.determinants]
+        return [*self.of_the_frontier, *self.determinants, *self.noise_determinants]
 
     @property
     def sign(self) -> int:

@@ -9,6 +9,9 @@ from pydantic import (
 
 from sfcore.settings.section import Count, Number, Section, Seed
 
+_Size = Annotated[Number, Field(ge=0, le=100)]
+_Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+
 
 class SimulationSettings(Section):
     heading = "[simulation]"
@@ -18,3 +21,12 @@ class SimulationSettings(Section):
     periods: Annotated[StrictInt, Field(ge=1, le=1000)] = 10
     contiguity: Literal["queen", "rook"] = "queen"
     parameters: dict[str, Number] = Field(default={})
+    input_autocorrelation: _Correlation = 0.0  # of the variables on a lattice
+    # Faults that are added to the noise. The sizes are in its own standard deviations.
+    unit_effects: _Size = 0.0
+    unit_effects_correlation: _Correlation = 0.0  # with the unit's mean of the first input
+    autocorrelation: _Correlation = 0.0
+    period_shocks: _Size = 0.0
+    heteroskedasticity: Annotated[Number, Field(ge=-2, le=2)] = (
+        0.0  # of its log deviation, on the first input
+    )

@@ -25,9 +25,7 @@ def experiment_of(study: Study) -> Experiment:
     if settings.simulation.lattice:
         return on_lattice(settings.simulation, settings.model, settings.frontier)
     design = study.design()
-    return Experiment.from_fit(design, fit_design(design, study.model)).with_values(
-        settings.simulation.parameters
-    )
+    return Experiment.from_fit(design, fit_design(design, study.model)).as_in(settings.simulation)
 
 
 def _task(study: Study, also: Sequence[str] = ()) -> tuple[Design, ModelSettings] | str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,12 +12,12 @@ from sfcore.data.panel import Panel, read_panel
 from sfcore.data.shapes import Shapes
 from sfcore.design.build import build_design
 from sfcore.design.design import Design
-from sfcore.errors import InputError, listing, quote
+from sfcore.errors import InputError, Notice, listing, quote
 from sfcore.files import Files, FolderFiles, with_parts
-from sfcore.models.settings import ModelSettings, resolve
-from sfcore.models.terms import used_weights
+from sfcore.models.settings import ModelSettings, resolve, with_changes
+from sfcore.models.terms import named_weights, used_weights
 from sfcore.numerics.parallel import Workers
-from sfcore.results.fitting import fit_design
+from sfcore.results.fitting import fit_design, spare_weights
 from sfcore.results.result import FitResult
 from sfcore.study.study_file import StudySettings
 from sfcore.types import Progress, silent
@@ -47,6 +48,17 @@ class Study:
 
     def changed(self, **sections: Any) -> "Study":
         return Study(replace(self.settings, **sections), self.files, self._cache)
+
+    def remedied(self, notice: Notice) -> "Study":
+        """The study with the settings that a notice names as its remedy."""
+        model, frontier = (
+            {key: value for section, key, value in notice.settings if section == name}
+            for name in ("model", "frontier")
+        )
+        assert self.settings.frontier is not None
+        return self.changed(
+            model=with_changes(self.model, model), frontier=self.settings.frontier.replace(**frontier)
+        )
 
     def remembered(self, key: tuple[Any, ...], run: Callable[[], T]) -> T:
         """The outcome of a step, run only if its key is new. Not part of the public API."""
@@ -127,7 +139,12 @@ class Study:
     def fit(self, progress: Progress = silent) -> FitResult:
         """Fit the study's model. `progress(share, doing)` is called on the way, and may raise `Cancelled`."""
         progress(0.0, "Reading the data and building the weights")
-        return fit_design(self.design(), self.model, progress)
+        design, model = self.design(), self.model
+        offered = [
+            name for name in (*named_weights(model), *self.settings.weights) if name in self.settings.weights
+        ]
+        spare = spare_weights(design, (partial(self.weights, name) for name in offered))
+        return fit_design(design, model, progress, spare)
 
     def compare(
         self, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent

@@ -9,7 +9,7 @@ import sfcore
 from sfcore.analysis import diagnostics, pairs
 from sfcore.analysis.experiment import lattice_weights
 from sfcore.design.specification import SPECIFICATIONS, Specification
-from sfcore.models.estimate import chi_square_p
+from sfcore.models.hypotheses import chi_square_p
 from sfcore.numerics.parallel import Workers
 from sfcore.study import refits
 from sfcore.types import silent
@@ -167,3 +167,32 @@ def test_a_profile_peaks_at_the_fit_and_meets_the_restricted_fit_at_zero(sample,
     assert profile["loglik"].max() == pytest.approx(fit.loglik, abs=1e-6)
     at_zero = fit.model.description.profile(base.design(), fit.model, rho, np.array([0.0]), silent)
     assert at_zero[0] == pytest.approx(changed(base, **without).fit().loglik, abs=1e-5)
+
+
+def test_refits_return_each_fits_slopes_and_effects(sample):
+    base = changed(sample("us-states")[0], spatial="yx", weights="nearest", standard_errors="clustered")
+    fit, swept = base.fit(), refits.sweep(base, "nearest", "k", [4, 6, 60], Workers(1), silent)
+    slopes = fit.coefficients.query("block not in ('spatial', 'variance')")
+    for table, expected in ((swept.slopes, slopes), (swept.effects, fit.effects)):
+        assert set(table["k"]) == {4, 6} and list(table.query("k == 4")["term"]) == list(expected["term"])
+        assert table.query("k == 4")["std_error"].to_numpy() == pytest.approx(
+            expected["std_error"].to_numpy()
+        )
+
+
+@pytest.mark.parametrize("family", ["sdf-csd", "sar-sf", "stsfa", "multi-network"])
+def test_mundlak_means_are_the_units_means_entered_by_hand(sample, family):
+    frame = sample("us-states")[0].panel.to_frame()
+    frame["mean"] = np.log(frame["emp"]).groupby(frame["unit"]).transform("mean")
+    model = {"family": family, "form": "translog", "weights": sample("us-states")[0].weights("border")}
+    model |= {} if family == "stsfa" else {"spatial": "y"}
+    variables = {"unit": "unit", "period": "period", "output": "log(gsp)", "inputs": ["log(emp)"]}
+    built, by_hand = (
+        sfcore.fit(frame, **variables, **model, **means)
+        for means in ({"mundlak": "first-order"}, {"controls": ["mean"]})
+    )
+    assert built.loglik == pytest.approx(by_hand.loglik, abs=1e-5) and list(column(built, block="mean")) == [
+        "log(emp)"
+    ]
+    test = built.tests.set_index("null")["statistic"]["all Mundlak means = 0"]
+    assert test == pytest.approx(column(by_hand, "z")["mean"] ** 2, rel=1e-3)

@@ -3,14 +3,18 @@ import signal
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sfcore
 from sfcore.analysis import simulation
 from sfcore.analysis.experiment import on_lattice
+from sfcore.analysis.faults import Faults
 from sfcore.analysis.reproduce import reproduce
+from sfcore.cli import main
 from sfcore.models.settings import ModelSettings
 from sfcore.numerics.parallel import Workers
+from sfcore.results.fitting import estimate
 from sfcore.results.measures import interval_flags
 from sfcore.settings.simulation import SimulationSettings
 from sfcore.types import silent
@@ -71,8 +75,9 @@ def test_an_interrupted_run_resumes_without_refitting(tmp_path, monkeypatch):
 
     with pytest.raises(sfcore.Cancelled):
         simulation.simulate(experiment, 10, 3, ALONE, path, interrupt)
-    estimate = simulation.estimate
-    monkeypatch.setattr(simulation, "estimate", lambda *arguments: fitted.append(1) or estimate(*arguments))
+    monkeypatch.setattr(
+        "sfcore.analysis.replications.estimate", lambda *arguments: fitted.append(1) or estimate(*arguments)
+    )
     assert (
         simulation.simulate(experiment, 10, 3, ALONE, path).replications.equals(expected) and len(fitted) == 4
     )
@@ -155,3 +160,69 @@ def test_the_published_table_stands_beside_ours():
     assert len(table) == 81 and tuple(
         table.loc[(5, 100, "rho"), ["true", "published_bias", "published_mse"]]
     ) == (0.3, -0.0130, 0.0216)
+
+
+def test_the_planted_faults_have_the_sizes_that_are_asked_for():
+    design = on_lattice(
+        SimulationSettings(lattice=(50, 50), periods=60, input_autocorrelation=0.8),
+        ModelSettings(spatial="none"),
+    ).design
+    x = design.variables["x"].reshape(2500, 60)
+
+    def noise(**faults):
+        return Faults(**faults).noise(design, np.random.default_rng(0)).reshape(x.shape)
+
+    def correlation(one, other):
+        return np.corrcoef(one.ravel(), other.ravel())[0, 1]
+
+    serial, lasting = (
+        noise(autocorrelation=0.6),
+        noise(unit_effects=2.0, unit_effects_correlation=0.5).mean(axis=1),
+    )
+    assert [
+        correlation(x[:, 1:], x[:, :-1]),
+        correlation(serial[:, 1:], serial[:, :-1]),
+        serial.std(),
+    ] == pytest.approx([0.8, 0.6, 1], abs=0.02)
+    assert [lasting.std(), correlation(lasting, x.mean(axis=1))] == pytest.approx([2, 0.5], abs=0.06)
+    assert noise(period_shocks=3.0).mean(axis=0).std() == pytest.approx(3, rel=0.25)
+    assert np.polyfit(x.ravel(), np.log(np.abs(noise(heteroskedasticity=0.4))).ravel(), 1)[
+        0
+    ] == pytest.approx(0.4, abs=0.02)
+
+
+def test_clustering_restores_the_coverage_that_unit_effects_take_away():
+    settings = SimulationSettings(lattice=(9, 9), periods=8, unit_effects=2.0, input_autocorrelation=0.9)
+    plain, clustered = (
+        simulation.simulate(
+            on_lattice(settings, ModelSettings(spatial="yx", starts="quick", standard_errors=errors)),
+            60,
+            0,
+            ALONE,
+        )
+        .summary.set_index("parameter")["coverage"][["x", "lag:x", "rho"]]
+        .mean()
+        for errors in ("information", "clustered")
+    )
+    assert plain < 0.75 and clustered > 0.88
+
+
+@pytest.mark.parametrize(
+    ("family", "kind"),
+    [("sdf-csd", "fixed"), ("sdf-csd", "random"), ("sar-sf", "fixed"), ("sar-sf", "persistent")],
+)
+def test_simulations_follow_the_unit_intercepts(family, kind):
+    experiment = lattice(family=family, spatial="y", starts="quick", unit_intercepts=kind)
+    table = simulation.simulate(experiment, 12, 1, ALONE).summary.set_index("parameter")
+    assert ("const" in table.index) == ("sigma_kappa2" in table.index) == (kind != "fixed")
+    assert (table["bias"].abs() < 1.2 * table["sd"]).all() and table["failures"].max() == 0
+
+
+def test_the_coverage_command_has_a_row_for_each_fault_and_remedy(tmp_path):
+    assert main(["coverage", "--replications", "2", "--workers", "1", "--out", str(tmp_path)]) == 0
+    table = pd.read_csv(tmp_path / "coverage.csv").set_index(["family", "fault", "remedy"]).sort_index()
+    assert len(table) == 40 and table["beta"].between(0, 1).all()
+    assert table.loc[("sar-sf", "period shocks"), "common-shocks"].to_dict() == {
+        "none": 1,
+        "period dummies": 0,
+    }

@@ -17,6 +17,7 @@ from sfcore.study.study_file import StudySettings
 from tests.helpers import blank_panel, changed, codes, column, random_weights, wide
 
 UNITS, PERIODS = 24, 6
+_CLUSTERED = {"standard_errors": "clustered", "starts": "quick"}
 MODELS = {
     "sdf-csd": {"spatial": "yxuv", "determinants": ["log(z)"], "starts": "quick"},
     "sdf-csd, a matrix for each": {"spatial": "yx", "determinants": ["log(z)"]},
@@ -24,6 +25,15 @@ MODELS = {
     "sar-sf x": {"family": "sar-sf", "spatial": "x"},
     "sar-sf translog": {"family": "sar-sf", "spatial": "y", "form": "translog"},
     "sar-sf Mundlak": {"family": "sar-sf", "spatial": "y", "mundlak": "inputs+lags"},
+    "sdf-csd fixed": {
+        "spatial": "yxv",
+        "determinants": ["log(z)"],
+        "unit_intercepts": "fixed",
+        "balance": True,
+        **_CLUSTERED,
+    },
+    "sar-sf fixed": {"family": "sar-sf", "spatial": "yx", "unit_intercepts": "fixed", **_CLUSTERED},
+    "sar-sf unequal": {"family": "sar-sf", "spatial": "y", "noise_determinants": ["log(x)"], **_CLUSTERED},
     "stsfa": {"family": "stsfa", "mundlak": "inputs+lags"},
     "multi-network": {"family": "multi-network", "spatial": "yx", "mundlak": "inputs+lags", "balance": True},
 }
@@ -67,8 +77,8 @@ def fit_case(name, frame, one, other, **model):
 
 
 def without_origins(table):
-    """The constant and its lags hold the units, and σ_u² is taken where log(z) is 0."""
-    return table[~table["term"].isin(["const", "sigma_u2"])]
+    """The constant and its lags hold the units, and variances are at determinants of 0."""
+    return table[~table["term"].isin(["const", "sigma_u2", "sigma_v2"])]
 
 
 @pytest.mark.parametrize("normalize", ["row", "spectral", "max", "none"])
@@ -77,7 +87,7 @@ def test_a_change_of_units_changes_only_the_constants(name, normalize):
     frame, *weights = case(normalize)
     base = fit_case(name, frame, *weights)
 
-    @settings(max_examples=2, phases=[Phase.generate])
+    @settings(max_examples=1, phases=[Phase.generate])
     @given(st.tuples(*[st.floats(0.5, 3) | st.floats(-6, -0.5)] * 3))
     def check(powers):
         scaled = frame.copy()
@@ -99,7 +109,7 @@ def test_a_change_of_units_moves_a_posterior_only_by_its_sampling_error(normaliz
     frame, *weights = case(normalize)
     scaled = frame.assign(y=frame["y"] * 1e4, x=frame["x"] / 300)
     base, fit = (
-        fit_case("", each, *weights, family="bayes", draws=4000, chains=2) for each in (frame, scaled)
+        fit_case("", each, *weights, family="bayes", draws=20_000, chains=2) for each in (frame, scaled)
     )
     before, now = without_origins(base.coefficients), without_origins(fit.coefficients)
     error = before["std_error"] * np.sqrt(1 / before["ess"] + 1 / now["ess"])

@@ -46,5 +46,5 @@ class Toy(Family):
     def error_defaults(self, design, model):
         return variances(sigma_v2=0.1)
 
-    def draw_errors(self, design, model, truth, rng):
-        return deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs), np.zeros(design.n_obs)
+    def draw_errors(self, design, model, truth, shocks, rng):
+        return deviation(truth, "sigma_v2") * shocks, np.zeros(design.n_obs)

@@ -61,9 +61,11 @@ def _nested(workspace: Workspace) -> None:
         work,
     )
     if kept is None:
+        test = "a Wald test on clustered errors" if model.clustered else "a likelihood ratio"
         st.caption(
-            "Each is tested against the largest by a likelihood ratio. In their names, y is neighbours' "
-            "output, x their inputs, u their inefficiency and v their shocks."
+            f"Each is tested against the largest by {test}. "
+            "In their names, y is neighbours' output, x their inputs, "
+            "u their inefficiency and v their shocks."
         )
         return
     table, recommended = kept.tables["table"], kept.texts["recommended"]
@@ -71,6 +73,7 @@ def _nested(workspace: Workspace) -> None:
     left, right = st.columns([3, 2])
     with left:
         shown = table if (table["notices"] != "").any() else table.drop(columns="notices")
+        shown = shown.drop(columns="lr") if "wald" in shown else shown
         outputs.table(shown, "comparison", height=740)
     with right:
         with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -7,6 +7,7 @@ from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis.robustness import Refits
 from sfcore.figures.charts import study_charts
+from sfcore.models.options import DEFAULT_LEVEL
 from sfcore.models.terms import used_weights
 from sfcore.settings.weights import WEIGHT_KEYS, WeightsSettings
 from sfcore.study.project import Analysis
@@ -29,9 +30,13 @@ def _spatial_study(workspace: Workspace) -> Study:
     return workspace.snapshot()
 
 
-def _kept(now: str, refits: Refits) -> Analysis:
+def _kept(now: str, refits: Refits, study: Study) -> Analysis:
     higher = {} if refits.higher is None else {"higher": refits.higher.reset_index(names="ρ under ")}
-    return Analysis(now, {"table": refits.table, **higher})
+    return Analysis(now, refits.tables() | higher, {"level": str(study.settings.model.level)})
+
+
+def _level(kept: Analysis) -> float:
+    return float(kept.texts.get("level", DEFAULT_LEVEL))
 
 
 def _show(kept: Analysis, name: str) -> None:
@@ -47,8 +52,15 @@ def _show(kept: Analysis, name: str) -> None:
     elif "higher" not in kept.tables:
         st.info("No best fit is marked, because the fits do not rest on the same observations.")
     outputs.table(
-        table if table["problem"].astype(bool).any() else table.drop(columns="problem"), name, height=460
+        table if table["problem"].astype(bool).any() else table.drop(columns="problem"),
+        name,
+        height=460,
+        level=_level(kept),
     )
+    for key, heading in (("slopes", "Slopes"), ("effects", "Effects")):
+        if key in kept.tables:
+            st.markdown(f"**{heading}**")
+            outputs.table(kept.tables[key], f"{name}-{key}", level=_level(kept))
     if "higher" in kept.tables:
         st.markdown("**The probability that ρ is higher under the row's weights than under the column's**")
         outputs.table(kept.tables["higher"].round(3), f"{name}-probabilities", headings=False)
@@ -71,7 +83,7 @@ def across(workspace: Workspace) -> None:
         "robustness",
         "Refit under each",
         now,
-        lambda progress: _kept(now, across_weights(study, names, workers, progress)),
+        lambda progress: _kept(now, across_weights(study, names, workers, progress), study),
     ):
         _show(kept, "robustness")
 
@@ -117,9 +129,9 @@ def swept(workspace: Workspace) -> None:
         "sweep",
         "Run the sweep",
         now,
-        lambda progress: _kept(now, sweep(study, name, key, values, workers, progress)),
+        lambda progress: _kept(now, sweep(study, name, key, values, workers, progress), study),
     ):
-        drawn = study_charts.sweep_charts(kept.tables["table"])
+        drawn = study_charts.sweep_charts(kept.tables["table"], _level(kept))
         for column, chart, label in zip(
             st.columns(len(drawn)), drawn, ("sweep-estimates", "sweep-fit"), strict=False
         ):

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sfcore.errors import percent
 from sfcore.figures.charts.chart import COLOURS, Chart, Series
 from sfcore.figures.classes import colours
-from sfcore.results.measures import MEASURES, by_frame
+from sfcore.results.measures import MEASURES, by_frame, interval_columns
 from sfcore.results.result import FitResult
 from sfcore.types import Array
 from sfcore.weights.matrix import Weights
@@ -111,8 +112,8 @@ def by_group(values: pd.DataFrame, groups: pd.Series | None, title: str, label: 
     return Chart(title, "" if groups is None else str(groups.name), label, series, names)
 
 
-def ranking_chart(table: pd.DataFrame, measure: str) -> Chart:
-    low, high = (table.get(column) for column in ("te_low", "te_high"))
+def ranking_chart(table: pd.DataFrame, measure: str, fit: FitResult) -> Chart:
+    low, high = (table.get(column) for column in interval_columns(fit))
     series = Series(
         MEASURES[measure].label,
         np.arange(1, len(table) + 1),
@@ -123,7 +124,7 @@ def ranking_chart(table: pd.DataFrame, measure: str) -> Chart:
         text=table.get("name", table["unit"]),
     )
     return Chart(
-        "Units in order" if low is None else "Units in order, with 95% intervals",
+        "Units in order" if low is None else f"Units in order, with {percent(fit.model.level)} intervals",
         "Position",
         MEASURES[measure].label,
         [series],
@@ -193,7 +194,7 @@ def spill_by_quintile(fit: FitResult, component: str, quintiles: Sequence[int]) 
     )
 
 
-def profile_chart(profile: pd.DataFrame, name: str, estimate: float, loglik: float) -> Chart:
+def profile_chart(profile: pd.DataFrame, name: str, estimate: float, loglik: float, level: float) -> Chart:
     series = [
         Series("Profile", profile["value"], profile["loglik"], "both"),
         Series("Estimate", [estimate], [loglik], "mark"),
@@ -203,12 +204,12 @@ def profile_chart(profile: pd.DataFrame, name: str, estimate: float, loglik: flo
         name,
         "Log-likelihood",
         series,
-        rule=loglik - stats.chi2.ppf(0.95, 1) / 2,
+        rule=loglik - stats.chi2.ppf(level, 1) / 2,
         y_range=(loglik - 12, max(loglik, profile["loglik"].max()) + 1),
     )
 
 
-def sweep_charts(table: pd.DataFrame) -> list[Chart]:
+def sweep_charts(table: pd.DataFrame, level: float) -> list[Chart]:
     key, fitted = table.columns[0], table.dropna(subset="estimate")
     best = fitted[fitted["best"].astype(bool)]
     series = [
@@ -224,7 +225,7 @@ def sweep_charts(table: pd.DataFrame) -> list[Chart]:
     ]
     if len(best):
         series.append(Series("Best fit", best[key], best["estimate"], "mark", COLOURS[4]))
-    charts = [Chart("Spatial parameters, with 95% intervals", key, "Estimate", series, rule=0)]
+    charts = [Chart(f"Spatial parameters, with {percent(level)} intervals", key, "Estimate", series, rule=0)]
     fits = fitted.drop_duplicates(key).dropna(subset="loglik")
     if len(fits):
         series = [Series("Log-likelihood", fits[key], fits["loglik"], "both")]

@@ -14,7 +14,7 @@ from sfcore.figures.maps.thematic import MapStyle, Neighbours, ThematicMap
 from sfcore.models.terms import used_weights
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.results.coefficients import parameter_values
-from sfcore.results.measures import MEASURES, by_frame, interval_flags
+from sfcore.results.measures import MEASURES, by_frame, details_of, interval_flags
 from sfcore.results.result import FitResult
 from sfcore.study.study import Study
 from sfcore.weights.matrix import Weights
@@ -150,14 +150,11 @@ def measure_map(
     """A measure by period or, with `ranges`, by its mean over each. Net measures mark their centers."""
     about = MEASURES[measure]
     values = by_frame(fit, measure, ranges)
-    details = {
-        MEASURES[each].label: by_frame(fit, each, ranges)
-        for each in about.details
-        if not (ranges and each in ("te_low", "te_high"))
-    }
+    beside = details_of(fit, measure, one_period=all(len(each) == 1 for each in (ranges or {}).values()))
+    details = {label: by_frame(fit, name, ranges) for name, label in beside.items()}
     marks, neighbours = None, {}
     mark_labels: tuple[str, ...] = ()
-    if about.net:
+    if about.net and not about.part:
         marks, mark_labels = (values.round(12) > 0).astype(int), ("Center",)
         flags = interval_flags(fit, measure, ranges)
         if flags is not None:

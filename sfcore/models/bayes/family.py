@@ -38,7 +38,11 @@ class Bayes(Family):
         "prior_noise_shape": Takes(),
         "prior_noise_rate": Takes(),
     }
-    why_not: ClassVar = {"mundlak": "It has no likelihood to test them by."}
+    why_not: ClassVar = {
+        "mundlak": "It has no likelihood to test them by.",
+        "standard_errors": "Its intervals come from the posterior.",
+        "unit_intercepts": "Its inefficiency is itself one lasting level for each unit.",
+    }
     weights = WeightsUse.INEFFICIENCY
     own_efficiency = "te_bc"
 
@@ -64,17 +68,17 @@ class Bayes(Family):
         name = networks(model, "u")[0]
         found = sample(design, model, design.weights[name].filter, stage(progress, 0, 0.95))
         progress(0.95, "Summarising the posterior")
-        return report(design, name, found)
+        return report(design, name, found, model.level)
 
     def error_defaults(self, design: Design, model: ModelOptions) -> Truth:
         spatial = {Parameter("spatial", "rho", name): 0.4 for name in networks(model, "u")}
         return {**spatial, **variances(sigma_v2=0.02, **{"lambda": 7.5})}
 
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         if scalar(truth, "lambda") <= 0:
             raise InputError("'lambda' must be above 0. Correct it.")
-        noise = deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs)
+        noise = deviation(truth, "sigma_v2") * shocks
         own = rng.exponential(1 / scalar(truth, "lambda"), len(design.units))
         return noise, spread_over_units(design, networks(model, "u"), truth, own)

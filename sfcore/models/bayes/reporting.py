@@ -17,7 +17,7 @@ from sfcore.types import Array
 _STORED_DRAWS = 2_000  # of each chain, for plots and effects
 
 
-def report(design: Design, name: str, sample: Sample) -> Estimate:
+def report(design: Design, name: str, sample: Sample, level: float) -> Estimate:
     matrix, draws = design.weights[name].filter, sample.draws.stacked()
     parameters = [
         *(Parameter("frontier", term.name) for term in design.terms),
@@ -27,7 +27,7 @@ def report(design: Design, name: str, sample: Sample) -> Estimate:
     ]
     chains, length, _ = draws.shape
     pooled, by_parameter = draws.reshape(chains * length, -1), np.moveaxis(draws, 2, 0)
-    low, high = np.quantile(pooled, [0.025, 0.975], axis=0)
+    low, high = np.quantile(pooled, _tails(level), axis=0)
     inference = pd.DataFrame(
         {
             "ci_low": low,
@@ -36,7 +36,7 @@ def report(design: Design, name: str, sample: Sample) -> Estimate:
             "ess": map(effective_size, by_parameter),
         }
     )
-    by_unit = _unit_summaries(sample.snapshots, matrix)
+    by_unit = _unit_summaries(sample.snapshots, matrix, level)
     return Estimate(
         parameters=parameters,
         values=pooled.mean(axis=0),
@@ -54,6 +54,10 @@ def report(design: Design, name: str, sample: Sample) -> Estimate:
         draws=draws[:, :: int(np.ceil(length / _STORED_DRAWS))],
         inference=inference,
     )
+
+
+def _tails(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]
 
 
 def _doubts(sample: Sample, largest_r_hat: float, te: Array) -> list[Notice]:
@@ -78,12 +82,12 @@ def _doubts(sample: Sample, largest_r_hat: float, te: Array) -> list[Notice]:
     return found
 
 
-def _unit_summaries(snapshots: list[Snapshot], matrix: SpatialFilter) -> dict[str, Array]:
+def _unit_summaries(snapshots: list[Snapshot], matrix: SpatialFilter, level: float) -> dict[str, Array]:
     rho, u, own = (np.array(part) for part in zip(*snapshots, strict=True))
     kept, passed = _own_and_passed(rho, own, matrix)
     mean = u.mean(axis=0, dtype=float)
     te = np.exp(-u).mean(axis=0, dtype=float)
-    low, high = np.quantile(u, [0.025, 0.975], axis=0).astype(float)
+    low, high = np.quantile(u, _tails(level), axis=0).astype(float)
     fifth = max(round(matrix.size / 5), 1)
     edges = np.partition(u, [fifth - 1, matrix.size - fifth], axis=1)
     return {

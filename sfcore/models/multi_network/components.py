@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import optimize, special
 
+from sfcore.models.clustering import clustered_covariance
 from sfcore.models.estimate import NO_GAIN
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
@@ -14,13 +15,16 @@ _LARGEST_RATIO = 50.0
 _MEAN = np.sqrt(2 / np.pi)  # of a standard half-normal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Split:
     variances: Array  # of the inefficiency and of the noise
-    covariance: Array
-    gain: float  # in log-likelihood over no inefficiency
-    inefficiency: Truncated
-    at_bound: bool
+    log_covariance: Array  # of their logs
+    gain: float = 0.0  # in log-likelihood over no inefficiency
+    at_bound: bool = False
+
+    @property
+    def covariance(self) -> Array:
+        return self.log_covariance * np.outer(self.variances, self.variances)
 
     @property
     def mean(self) -> float:
@@ -29,63 +33,86 @@ class Split:
     @property
     def mean_variance(self) -> float:
         """The sampling variance of `mean`."""
-        return (
-            float(np.nan_to_num(self.covariance[0, 0] / (2 * np.pi * self.variances[0])))
-            if self.gain
-            else 0.0
-        )
+        return float(np.nan_to_num(self.mean**2 * self.log_covariance[0, 0] / 4))
 
 
-def _loglik(errors: Array, sign: int, ratio: float, sigma: float, centre: float = 0.0) -> float:
-    """The normal/half-normal log-likelihood of ε = e − s·E[u], for λ = σ_u/σ_v and σ² = σ_u² + σ_v²."""
-    z = (errors - centre) / sigma - sign * _MEAN * ratio / np.hypot(1, ratio)
-    return float((np.log(_MEAN / sigma) - z**2 / 2 + special.log_ndtr(-sign * ratio * z)).sum())
+def inefficiency(errors: Array, sign: int, variances: Array) -> Truncated:
+    """The distribution of the half-normal part of each centred error."""
+    u, v = variances
+    if not u:
+        return Truncated(np.zeros(len(errors)), np.zeros(len(errors)))
+    z = -np.sqrt(u / v) * (sign * errors - _MEAN * np.sqrt(u)) / np.sqrt(u + v)
+    return Truncated(z, np.full(len(z), np.sqrt(u * v / (u + v))))
 
 
-def split(errors: Array, sign: int) -> Split:
-    """Maximise over λ alone, with σ² = mean(e²)/(1 − 2λ²/(π(1 + λ²))) (Fan, Li and Weersink 1996)."""
-    mean_square = float((errors**2).mean())
-    unknown = np.full((2, 2), np.nan)
-    nothing = Truncated(np.zeros(len(errors)), np.zeros(len(errors)))
-    if mean_square == 0:
-        return Split(np.zeros(2), unknown, 0.0, nothing, False)
+def _densities(errors: Array, sign: int, ratio: float, sigma: float) -> Array:
+    """The normal/half-normal log densities of ε = e − s·E[u], for λ = σ_u/σ_v and σ² = σ_u² + σ_v²."""
+    z = errors / sigma - sign * _MEAN * ratio / np.hypot(1, ratio)
+    return np.log(_MEAN / sigma) - z**2 / 2 + special.log_ndtr(-sign * ratio * z)
 
-    def sigma(ratio: float) -> float:
-        return float(np.sqrt(mean_square / (1 - _MEAN**2 * ratio**2 / (1 + ratio**2))))
 
-    def profile(ratio: float) -> float:
-        return _loglik(errors, sign, ratio, sigma(ratio))
+class Profile:
+    """The likelihood in λ alone, with σ² = mean(e²)/(1 − 2λ²/(π(1 + λ²))) (Fan, Li and Weersink 1996)."""
 
+    def __init__(self, errors: Array, sign: int) -> None:
+        self.errors, self.sign, self.mean_square = errors, sign, float((errors**2).mean())
+
+    def variances(self, ratio: float) -> Array:
+        return self.mean_square * np.array([ratio**2, 1]) / (1 + (1 - _MEAN**2) * ratio**2)
+
+    def __call__(self, ratio: float) -> float:
+        return float(_densities(self.errors, self.sign, ratio, np.sqrt(self.variances(ratio).sum())).sum())
+
+    def largest_plausible(self, drop: float) -> Array:
+        """Where λ = 0 is the maximum: the variances at which the profile has fallen by `drop`."""
+        if not self.mean_square:
+            return np.zeros(2)
+        floor = self(0.0) - drop
+        if self(_LARGEST_RATIO) > floor:
+            return self.variances(_LARGEST_RATIO)
+        return self.variances(optimize.brentq(lambda ratio: self(ratio) - floor, 0, _LARGEST_RATIO))
+
+
+def split(errors: Array, sign: int, clusters: Array | None = None) -> Split:
+    """With `clusters`, the errors of one cluster may be correlated."""
+    profile, unknown = Profile(errors, sign), np.full((2, 2), np.nan)
+    if profile.mean_square == 0:
+        return Split(variances=np.zeros(2), log_covariance=unknown)
     grid = np.append(0, np.geomspace(0.05, _LARGEST_RATIO, 20))
     best = int(np.argmax([profile(ratio) for ratio in grid]))
     bracket = (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
     ratio = optimize.minimize_scalar(lambda each: -profile(each), bounds=bracket, options={"xatol": 1e-9}).x
     gain = profile(ratio) - profile(0.0)
     if gain < NO_GAIN:
-        unknown[1, 1] = 2 * mean_square**2 / len(errors)
-        return Split(np.array([0.0, mean_square]), unknown, 0.0, nothing, False)
-    variances = sigma(ratio) ** 2 * np.array([ratio**2, 1]) / (1 + ratio**2)
-    at_bound = bool(ratio > 0.999 * _LARGEST_RATIO)
-    z = -ratio * (sign * errors - _MEAN * np.sqrt(variances[0])) / sigma(ratio)
-    posterior = Truncated(z, np.full(len(z), np.sqrt(variances.prod() / variances.sum())))
-    return Split(
-        variances, unknown if at_bound else _covariance(errors, sign, variances), gain, posterior, at_bound
-    )
+        unknown[1, 1] = 2 / len(errors)
+        if clusters is not None:
+            unknown[1, 1] = (np.bincount(clusters, errors**2 / profile.mean_square - 1) ** 2).sum() / len(
+                errors
+            ) ** 2
+        return Split(variances=profile.variances(0.0), log_covariance=unknown)
+    variances, at_bound = profile.variances(ratio), bool(ratio > 0.999 * _LARGEST_RATIO)
+    covariance = unknown if at_bound else _log_covariance(errors, sign, variances, clusters)
+    return Split(variances=variances, log_covariance=covariance, gain=gain, at_bound=at_bound)
 
 
-def _covariance(errors: Array, sign: int, variances: Array) -> Array:
+def _log_covariance(errors: Array, sign: int, variances: Array, clusters: Array | None) -> Array:
     """From the curvature in the two log variances and the centre, taking the errors as observed."""
 
-    def value(offset: Array) -> float:
+    def densities(offset: Array) -> Array:
         u, v = variances * np.exp(offset[:2])
-        return _loglik(errors, sign, np.sqrt(u / v), np.sqrt(u + v), offset[2] * np.sqrt(variances.sum()))
+        return _densities(errors - offset[2] * np.sqrt(variances.sum()), sign, np.sqrt(u / v), np.sqrt(u + v))
 
     steps, information = 1e-3 * np.eye(3), np.empty((3, 3))
     for i, j in combinations_with_replacement(range(3), 2):
         a, b = steps[i], steps[j]
-        information[i, j] = information[j, i] = (
-            value(a - b) + value(b - a) - value(a + b) - value(-a - b)
-        ) / 4e-6
+        corners = densities(a - b) + densities(b - a) - densities(a + b) - densities(-a - b)
+        information[i, j] = information[j, i] = corners.sum() / 4e-6
     if np.linalg.eigvalsh(information).min() <= 0:
         return np.full((2, 2), np.nan)
-    return np.linalg.inv(information)[:2, :2] * np.outer(variances, variances)
+    covariance = np.linalg.inv(information)
+    if clusters is not None:
+        scores = np.column_stack(
+            [np.bincount(clusters, densities(step) - densities(-step)) / 2e-3 for step in steps]
+        )
+        covariance = clustered_covariance(covariance, scores, scores[:0], np.zeros((3, 3)))
+    return covariance[:2, :2]

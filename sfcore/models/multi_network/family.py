@@ -5,7 +5,6 @@ y_it = α + x_it β + Σ_m (W_m x)_it θ_m + Σ_m ρ_m (W_m y)_it + x̄_i ζ + �
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -37,13 +36,20 @@ class MultiNetwork(Family):
     references = (literature.GLASS,)
     options: ClassVar = {
         "spatial": Takes(("y", "yx")),
+        "standard_errors": Takes(prominent=True),
         "mundlak": Takes(prominent=True),
         "scale_factor": Takes(),
+    }
+    why_not: ClassVar = {
+        "unit_intercepts": "It has random intercepts already, and Mundlak means do the work of fixed ones."
     }
     weights = WeightsUse.NETWORKS
     default_spatial = "y"
     first_spillover = "net_tfp"
     likelihood_caveat = "A multi-network likelihood is that of step 1, before the errors are split."
+
+    def unit_term(self, model: ModelOptions) -> str:
+        return "random"
 
     def caution(self, periods: int, units: int, has_weights: bool) -> str:
         if periods < 2:
@@ -80,8 +86,7 @@ class MultiNetwork(Family):
         likelihood = _step_one(design, model, x)
         maximum = likelihood.maximum(stage(progress, 0, 0.9))
         progress(0.9, "Splitting the errors")
-        estimate = report(likelihood, maximum)
-        return replace(estimate, notices=x.notices + estimate.notices)
+        return report(likelihood, maximum, x, model)
 
     def profile(
         self, design: Design, model: ModelOptions, parameter: Parameter, grid: Array, progress: Progress
@@ -93,11 +98,11 @@ class MultiNetwork(Family):
         return variances(sigma_u2=0.09, sigma_v2=0.02, sigma_eta2=0.16, sigma_kappa2=0.02)
 
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         units, size = len(design.units), design.n_obs
         u, v, eta, kappa = (deviation(truth, each.term) for each in COMPONENTS)
-        noise = v * rng.standard_normal(size) + kappa * rng.standard_normal(units)[design.unit]
+        noise = v * shocks + kappa * rng.standard_normal(units)[design.unit]
         return noise, half_normal(rng, u, size) + half_normal(rng, eta, units)[design.unit]
 
 

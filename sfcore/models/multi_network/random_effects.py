@@ -15,6 +15,7 @@ import numpy as np
 from sfcore.design.design import Design
 from sfcore.design.standardised import Standardised
 from sfcore.errors import InputError
+from sfcore.models.clustering import Link, clustered_covariance, link_terms
 from sfcore.numerics.named import Named, Part
 from sfcore.numerics.networks import Networks
 from sfcore.numerics.optimise import Evaluation, Maximum, maximise, profile, transform_covariance
@@ -134,6 +135,31 @@ class RandomEffects:
         return profile(
             partial(maximise, self), self._search(silent).point, *self._box(), network, grid, progress
         )
+
+    def clustered(self, maximum: Maximum, with_links: bool = True) -> Array:
+        """The covariance of a point, clustered by unit. Each ρ has A = W_m(I − Σ ρW)⁻¹."""
+        design, regression, point = self.design, self.regression, self.at.filled(maximum.point)
+        psi2, variance = np.exp(2 * point.log_psi), np.exp(2 * point.log_sigma)
+        errors = self.residuals(point) / regression.scale
+        means = design.unit_means(errors)
+        scores = (errors - (1 - psi2) * means[design.unit]) / variance  # −∂ℓ/∂ε
+        by_unit = np.column_stack(
+            [
+                design.unit_sums(scores[:, None] * regression.columns),
+                design.unit_sums(scores * errors) - design.n_periods,
+                1 - psi2 * design.n_periods * means**2 / variance,
+            ]
+        )
+        pairs = np.zeros_like(maximum.hessian)
+        if with_links:
+            matrices = [design.stacked(each.weights) for each in regression.parameters[: len(point.rhos)]]
+            feedback = tuple(zip(point.rhos, matrices, strict=True))
+            links = [Link(matrix, feedback) for matrix in matrices]
+            traces, pairs[np.ix_(self.at.rhos, self.at.rhos)] = link_terms(
+                design, links, scores, errors, [1.0]
+            )
+            by_unit[:, self.at.rhos] -= traces
+        return clustered_covariance(maximum.covariance(), by_unit, by_unit[:0], pairs)
 
     def natural(self, point: Point, covariance: Array) -> tuple[Array, Array]:
         """The ρ's, slopes, σ_ε² and σ_μ² = σ_ε²(1/ψ² − 1)/T on the data's scale, with their covariance."""

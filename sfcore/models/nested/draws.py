@@ -21,10 +21,14 @@ class Draws:
         self._root = np.sqrt(self._precision)
         self._z = b / self._root
 
+    @cached_property
+    def _mass(self) -> Array:
+        return log_mass(self._z)
+
     @property
     def log_integral(self) -> Array:
         """log E[exp(b·u − a·u²/2)] = log 2 − ½·log p + z²/2 + log Φ(z), with z = b/√p."""
-        return np.log(2 / self._root) + log_mass(self._z)
+        return np.log(2 / self._root) + self._mass
 
     @property
     def posterior(self) -> Truncated:
@@ -33,7 +37,7 @@ class Draws:
     @cached_property
     def _standard(self) -> tuple[Array, Array]:
         """The mean and variance of u·√p."""
-        return moments(self._z)
+        return moments(self._z, self._mass)
 
     @cached_property
     def mean(self) -> Array:
@@ -59,13 +63,15 @@ class Draws:
         return (2 + self._z * (self._z * variance + 3 * mean)) / self._precision**2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Slopes:
-    """The derivatives of a kernel F(e, g)."""
+    """The derivatives of a kernel F in e, g, the intercepts' loadings l, and its own parameters."""
 
     by_e: Array
     by_g: Array
-    # Over the columns of ∂e and then of ∂g, as if e and g were linear in the parameters.
+    by_l: Array
+    own_by_unit: Array
+    # Over the columns of ∂e, ∂g and ∂l and then its own parameters, as if the vectors were linear.
     hessian: Array
 
 
@@ -92,11 +98,20 @@ class SharedDraws:
     def value(self) -> float:
         return float(self.draws.log_integral.sum() - self.e @ self.e / 2)
 
-    def posterior(self, factor: Array) -> Truncated:
+    def posterior(self, factor: Array, sigma_v: float) -> Truncated:
         """Of `factor` times each observation's draw."""
         return self.draws.posterior.scaled(self.groups.index, factor)
 
-    def slopes(self, de: Array, dg: Array) -> Slopes:
+    @property
+    def draw_means(self) -> Array:
+        return self.draws.mean[self.groups.index]
+
+    def _moves(self, de: Array, dg: Array) -> tuple[Array, Array]:
+        """∂b over the parameters of e and g, and ∂a/2 over those of g."""
+        groups = self.groups
+        return np.hstack([groups.totals(self.g, de), groups.totals(self.e, dg)]), groups.totals(self.g, dg)
+
+    def slopes(self, de: Array, dg: Array, dl: Array) -> Slopes:
         """By Louis' identity, from the log density −|e − g·u|²/2 that would hold if u were known."""
         e, g, draws, groups = self.e, self.g, self.draws, self.groups
         mean, mean_square = draws.mean[groups.index], draws.mean_square[groups.index]
@@ -104,8 +119,7 @@ class SharedDraws:
         mixed = (dg.T * mean) @ de
         hessian = np.block([[-de.T @ de, mixed.T], [mixed, -(dg.T * mean_square) @ dg]])
         # The variance of the score, which is ∂b·u − ∂a·u²/2 but for terms free of u
-        db = np.hstack([groups.totals(g, de), groups.totals(e, dg)])
-        half_da = groups.totals(g, dg)
+        db, half_da = self._moves(de, dg)
         of_g = slice(de.shape[1], None)
         cross = (half_da.T * draws.covariance_with_square) @ db
         hessian += (db.T * draws.variance) @ db
@@ -113,4 +127,18 @@ class SharedDraws:
         hessian[:, of_g] -= cross.T
         hessian[of_g, of_g] += (half_da.T * draws.variance_of_square) @ half_da
         # The expected score
-        return Slopes(by_e=g * mean - e, by_g=e * mean - g * mean_square, hessian=hessian)
+        by_e, by_g = g * mean - e, e * mean - g * mean_square
+        return Slopes(
+            by_e=by_e, by_g=by_g, by_l=np.zeros(len(e)), own_by_unit=np.empty((0, 0)), hessian=hessian
+        )
+
+    def through_draws(self, de: Array, dg: Array, unit: Array) -> tuple[Array, Array]:
+        """How each unit's expected log density and each draw's log prior move with the posterior."""
+        draws, index = self.draws, self.groups.index
+        db, half_da = self._moves(de, dg)
+        half_da = np.pad(half_da, ((0, 0), (de.shape[1], 0)))
+        crossed = draws.covariance_with_square[:, None]
+        d_mean = draws.variance[:, None] * db - crossed * half_da
+        d_square = crossed * db - draws.variance_of_square[:, None] * half_da
+        linear, quadratic = (sparse.csr_array((each, (unit, index))) for each in (self.e * self.g, self.g**2))
+        return linear @ d_mean - quadratic @ d_square / 2, -d_square / 2

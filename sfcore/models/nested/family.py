@@ -1,11 +1,13 @@
 """What `sdf-csd` and `sar-sf` do alike."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
+from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate
 from sfcore.models.family import Family, Fits, WeightsUse
 from sfcore.models.nested.model import NestedModel, require_modes
@@ -25,6 +27,12 @@ class NestedFamily(Family):
     @abstractmethod
     def report(self, nested: NestedModel, spec: Specification, modes: list[Mode]) -> Estimate: ...
 
+    def require(self, design: Design, model: ModelOptions) -> None:
+        if model.unit_intercepts != "none" and design.n_obs == len(design.units):
+            raise InputError(
+                'Unit intercepts need units with more than one period. Set unit_intercepts = "none".'
+            )
+
     def fit(self, design: Design, model: ModelOptions, progress: Progress) -> Estimate:
         nested, spec = self.build(design, model), Specification.named(str(model.spatial))
         return self.report(nested, spec, nested.search(spec, progress))
@@ -43,7 +51,12 @@ class NestedFamily(Family):
                 found[own[index]] = modes
                 progress(len(found) / total, f"Fitted {len(found)} of {total} specifications")
             found |= {spec: found[nested.identified(spec)] for spec in level}
-        fits = {spec.name: self.report(nested, spec, require_modes(modes)) for spec, modes in found.items()}
+        # Only the largest needs its clustered errors, as the tests are of restrictions on it.
+        smaller = replace(nested, model=largest.replace(standard_errors="information"))
+        fits = {
+            spec.name: self.report(nested if spec == top else smaller, spec, require_modes(modes))
+            for spec, modes in found.items()
+        }
         untied = top.u and top.v and not nested.problem.can_tie
         return Fits(fits, (NOT_TIED,) if untied else ())
 

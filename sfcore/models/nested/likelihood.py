@@ -1,25 +1,47 @@
 """The likelihood of every model in which a group of observations shares one half-normal draw.
 
-    ε = (I − γW_v)⁻¹ v − s · (I − τW_u)⁻¹ exp(zφ) · u*_group
+    ε = (I − γW_v)⁻¹ (a + v) − s · (I − τW_u)⁻¹ exp(zφ) · u*_group
 
-    ℓ = log|I − ρW_y| + log|I − γW_v| − (n/2)·log(2πσ_v²) + F(e, g)
+    ℓ = Σ_t κ_t·(log|I − ρW_y| + log|I − γW_v| − (N_t/2)·log(2πσ_v²)) + F(e, g)
 
-`whitened` gives e and g, and `draws` the kernel F. The group is a period in `sdf-csd`, an observation in
-`sar-sf`, and a unit in Battese and Coelli (1992).
+`whitened` gives e and g. The group is a period in `sdf-csd`, an observation in `sar-sf`, and a unit in
+Battese and Coelli (1992). The kernel F integrates out the draws (`draws`) and any intercepts a
+(`period_orthant`, `unit_quadrature`). κ_t is 1, less the share of a period that fixed intercepts use up.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from sfcore.design.specification import Specification
-from sfcore.models.nested.draws import Groups, SharedDraws
+from sfcore.models.nested.draws import Groups, SharedDraws, Slopes
+from sfcore.models.nested.intercept_priors import Flat, Skewed
+from sfcore.models.nested.period_orthant import PeriodOrthant
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.models.nested.whitened import Terms, Whitened
+from sfcore.models.nested.unit_quadrature import UnitQuadrature
+from sfcore.models.nested.whitened import Terms, Weighted, Whitened
+from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.optimise import Evaluation
+from sfcore.numerics.orthant import Sites
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
+
+Kernel = SharedDraws | PeriodOrthant | UnitQuadrature
+
+
+@dataclass(frozen=True)
+class State:
+    """The likelihood's parts at one point."""
+
+    point: Point
+    vectors: Whitened | Weighted
+    kernel: Kernel
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        vectors = self.vectors
+        return self.kernel.slopes(vectors.de.columns, vectors.dg.columns, vectors.dl.columns)
 
 
 class Likelihood:
@@ -32,13 +54,16 @@ class Likelihood:
         self.problem, self.spec, self.inefficient = problem, spec, inefficient
         self.terms = Terms(problem, spec, inefficient)
         at = problem.at
-        self.estimated = np.union1d(self.terms.in_e, self.terms.in_g)
+        self.estimated = np.unique(
+            np.hstack([self.terms.in_e, self.terms.in_g, at.eta, problem.in_intercepts])
+        )
         self.free = self.estimated[self.estimated != at.tau] if spec.tied else self.estimated
         # A point is embedding @ (the free parameters).
         self.embedding = np.eye(len(at.vector()))[:, self.free]
         if spec.tied:
             self.embedding[at.tau] = self.embedding[at.gamma]
         self._groups = Groups(problem.group)
+        self._sites = Sites.flat(problem.n_groups)  # they change little from point to point
         self._last: tuple[Array, Evaluation] | None = None
 
     def point(self, free: Array) -> Point:
@@ -56,59 +81,78 @@ class Likelihood:
         """log(σ_u/σ_v) less `point.log_ratio`, and its first two derivatives in τ."""
         return self.problem.damping(point.tau) if self.terms.w_u else np.zeros(3)
 
-    def state(self, point: Point) -> tuple[Whitened, SharedDraws]:
+    def state(self, point: Point) -> State:
         whitened = Whitened(self.terms, replace(point, log_ratio=point.log_ratio + self.damping(point)[0]))
-        return whitened, SharedDraws(whitened.e, whitened.g, self._groups)
+        vectors = Weighted(whitened, point.eta) if len(point.eta) else whitened
+        return State(point, vectors, self._kernel(vectors, point.vector()[self.problem.in_intercepts]))
 
-    def inefficiency(self, point: Point) -> Truncated:
+    def _kernel(self, vectors: Whitened | Weighted, of_intercepts: Array) -> Kernel:
+        problem, e, g = self.problem, vectors.e, vectors.g
+        if problem.intercepts == "none":
+            return SharedDraws(e, g, self._groups)
+        if problem.draws_by_period:
+            kernel = PeriodOrthant(e, g, of_intercepts, self._sites)
+            self._sites = kernel.orthant.sites if kernel.orthant else Sites.flat(problem.n_groups)
+            return kernel
+        prior = Flat() if problem.intercepts == "fixed" else Skewed(of_intercepts, problem.sign)
+        return UnitQuadrature(e, g, vectors.loadings, problem.blocks, prior)
+
+    def inefficiency(self, point: Point) -> Truncated | Mixture:
         """The distribution of each observation's u, given the data."""
-        whitened, kernel = self.state(point)
-        sigma_v = whitened.sigma_v * self.problem.regression.scale
-        return kernel.posterior(-self.problem.sign * whitened.spread * sigma_v)
+        state = self.state(point)
+        sigma_v = np.exp(point.log_sigma_v) * self.problem.regression.scale
+        return state.kernel.posterior(-self.problem.sign * state.vectors.spread * sigma_v, sigma_v)
 
     def __call__(self, free: Array) -> Evaluation:
         # A start is often scored and then climbed from, so the last evaluation is kept.
         if self._last is None or not np.array_equal(free, self._last[0]):
-            self._last = free.copy(), self._evaluate(self.point(free))
+            state = self.state(self.point(free))
+            outside = self._outside_the_kernel(state.point)
+            value = float(outside[0].sum() + state.kernel.value)
+            self._last = free.copy(), (value, partial(self._derivatives, state, outside))
         return self._last[1]
 
     def forget(self) -> None:
         """The kept evaluation refers back to this object, so its arrays would outlive their use."""
         self._last = None
 
-    def _evaluate(self, point: Point) -> Evaluation:
-        whitened, kernel = self.state(point)
-        jacobian = self._jacobian_terms(point)
-        return float(jacobian[0].sum() + kernel.value), partial(
-            self._derivatives, point, whitened, kernel, jacobian
-        )
-
-    def _jacobian_terms(self, point: Point) -> Array:
-        """The terms of ℓ outside F, each in one parameter. Rows: their values, slopes and curvatures."""
+    def _outside_the_kernel(self, point: Point) -> Array:
+        """The other terms of ℓ, each in one parameter. Rows: their values, slopes and curvatures."""
         problem, at = self.problem, self.problem.at
         terms = np.zeros((3, len(self.embedding)))
         if self.spec.y and problem.w_y:
-            terms[:, at.rho] = problem.w_y.logdet(point.rho)
+            terms[:, at.rho] = problem.w_y.logdet(point.rho, problem.period_shares)
         if self.terms.w_v:
-            terms[:, at.gamma] = self.terms.w_v.logdet(point.gamma)
+            terms[:, at.gamma] = self.terms.w_v.logdet(point.gamma, problem.period_shares)
         log_deviation = np.log(np.sqrt(2 * np.pi) * problem.regression.scale) + point.log_sigma_v
-        terms[:, at.log_sigma_v] = -problem.n_obs * log_deviation, -problem.n_obs, 0
+        terms[:, at.log_sigma_v] = -problem.n_contrasts * log_deviation, -problem.n_contrasts, 0
         return terms
 
-    def _derivatives(
-        self, point: Point, whitened: Whitened, kernel: SharedDraws, jacobian: Array
-    ) -> tuple[Array, Array]:
-        at, identity = self.problem.at, np.eye(len(self.embedding))
-        de, dg = whitened.de, whitened.dg
-        slopes = kernel.slopes(de.columns, dg.columns)
-        # The chain rule through e and g. γ is in both, and its two parts add up.
-        placing = identity[np.append(de.positions, dg.positions)]
-        gradient = np.append(slopes.by_e @ de.columns, slopes.by_g @ dg.columns) @ placing + jacobian[1]
-        hessian = placing.T @ slopes.hessian @ placing + np.diag(jacobian[2])
-        hessian += whitened.curvature(slopes.by_e, slopes.by_g)
-        # The chain rule through log(σ_u/σ_v) = log_ratio + damping(τ).
-        _, damping_slope, damping_curvature = self.damping(point)
-        hessian[at.tau, at.tau] += gradient[at.log_ratio] * damping_curvature
-        identity[at.log_ratio, at.tau] = damping_slope
-        chain = identity @ self.embedding
+    def placing(self, state: State) -> Array:
+        """From the kernel's parameters to a point. γ is in both e and g, and its two parts add up."""
+        vectors = state.vectors
+        positions = [
+            vectors.de.positions,
+            vectors.dg.positions,
+            vectors.dl.positions,
+            self.problem.in_intercepts,
+        ]
+        return np.eye(len(self.embedding))[np.concatenate(positions)]
+
+    def chain(self, point: Point) -> Array:
+        """From the free parameters to a point that has log(σ_u/σ_v) = log_ratio + damping(τ)."""
+        at, damped = self.problem.at, np.eye(len(self.embedding))
+        damped[at.log_ratio, at.tau] = self.damping(point)[1]
+        return damped @ self.embedding
+
+    def _derivatives(self, state: State, outside: Array) -> tuple[Array, Array]:
+        at, vectors, slopes, placing = self.problem.at, state.vectors, state.slopes, self.placing(state)
+        # The chain rule through e, g and l
+        scores = [slopes.by_e @ vectors.de.columns, slopes.by_g @ vectors.dg.columns]
+        scores += [slopes.by_l @ vectors.dl.columns, slopes.own_by_unit.sum(axis=0)]
+        gradient = np.concatenate(scores) @ placing + outside[1]
+        hessian = placing.T @ slopes.hessian @ placing + vectors.curvature(slopes) + np.diag(outside[2])
+        # The chain rule through the damping
+        hessian[at.tau, at.tau] += gradient[at.log_ratio] * self.damping(state.point)[2]
+        chain = self.chain(state.point)
         return gradient @ chain, chain.T @ hessian @ chain

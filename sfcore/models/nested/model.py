@@ -1,6 +1,7 @@
 """A design set up as a nested problem, with the names and scales that turn its points into estimates."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised, orthonormalise
 from sfcore.errors import InputError
 from sfcore.models.nested.likelihood import Likelihood
-from sfcore.models.nested.problem import Point, Problem
+from sfcore.models.nested.problem import Problem
 from sfcore.models.nested.search import Mode, profile_mode, search_quickly, search_thoroughly
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks, regressors_of
@@ -18,6 +19,24 @@ from sfcore.numerics.stacked import StackedFilter
 from sfcore.types import Array, Progress, stage
 
 SIGMA_U2, SIGMA_V2 = Parameter("variance", "sigma_u2"), Parameter("variance", "sigma_v2")
+SIGMA_KAPPA2, SIGMA_ETA2 = Parameter("variance", "sigma_kappa2"), Parameter("variance", "sigma_eta2")
+
+
+class Scaling(NamedTuple):
+    """How some determinants were standardised."""
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, values: Array, names: list[Parameter]) -> "Scaling":
+        orthonormalise(
+            np.column_stack([np.ones(len(values)), values]), ["const", *(each.term for each in names)]
+        )
+        return cls(values.mean(axis=0), values.std(axis=0))
+
+    def applied(self, values: Array) -> Array:
+        return (values - self.centre) / self.scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +45,8 @@ class NestedModel:
     model: ModelOptions
     problem: Problem
     parameters: list[Parameter]  # what each entry of a point is reported as
-    z_centre: Array
-    z_scale: Array
+    of_z: Scaling
+    of_d: Scaling
 
     @classmethod
     def build(
@@ -36,6 +55,7 @@ class NestedModel:
         model: ModelOptions,
         group: Array,
         *,
+        draws_by_period: bool = False,
         scaling: tuple[list[Parameter], Array] | None = None,
         u_filter: tuple[Parameter, StackedFilter] | None = None,
     ) -> "NestedModel":
@@ -51,26 +71,34 @@ class NestedModel:
         regression = Standardised.of(design, x, names["y"])
         determinants = [Parameter("inefficiency", name) for name in design.frontier.determinants]
         phi, z = scaling or (determinants, design.z)
-        orthonormalise(np.column_stack([np.ones(design.n_obs), z]), ["const", *(each.term for each in phi)])
-        centre, scale = z.mean(axis=0), z.std(axis=0)
+        eta = [Parameter("noise", name) for name in design.frontier.noise_determinants]
+        of_z, of_d = Scaling.of(z, phi), Scaling.of(design.d, eta)
         problem = Problem(
+            design=design,
             regression=regression,
             regressors=x,
-            z=(z - centre) / scale,
+            z=of_z.applied(z),
+            d=of_d.applied(design.d),
             group=np.unique(group, return_inverse=True)[1],
-            sign=design.sign,
+            draws_by_period=draws_by_period,
+            intercepts=model.unit_intercepts,
             w_y=w_y,
             w_u=w_u,
             w_v=w_v,
         )
-        return cls(
-            design=design,
-            model=model,
-            problem=problem,
-            parameters=[rho, *x.parameters, gamma, SIGMA_V2, SIGMA_U2, *phi, tau],
-            z_centre=centre,
-            z_scale=scale,
-        )
+        parameters = [
+            rho,
+            *x.parameters,
+            gamma,
+            SIGMA_V2,
+            *eta,
+            SIGMA_KAPPA2,
+            SIGMA_ETA2,
+            SIGMA_U2,
+            *phi,
+            tau,
+        ]
+        return cls(design=design, model=model, problem=problem, parameters=parameters, of_z=of_z, of_d=of_d)
 
     def identified(self, spec: Specification) -> Specification:
         """Without τ where it only rescales u: when exp(zφ) is the same for all units and rows sum alike."""
@@ -88,39 +116,6 @@ class NestedModel:
         best = self.search(spec, stage(progress, 0, 0.4))[0]
         likelihood = Likelihood(self.problem, self.identified(spec))
         return profile_mode(likelihood, best, self.parameters.index(parameter), grid, stage(progress, 0.4, 1))
-
-    def natural(self, likelihood: Likelihood, point: Point) -> tuple[Array, Array]:
-        """The point as slopes, variances and φ on the scale of the data, and the Jacobian of that."""
-        regression, at = self.problem.regression, self.problem.at
-        values = point.vector()
-        jacobian = np.eye(len(values))
-        mean = np.append(at.rho, at.slopes) if regression.n_lags_of_y else at.slopes
-        values[mean], jacobian[np.ix_(mean, mean)] = regression.restore(values[mean])
-
-        values[at.phi] = point.phi / self.z_scale
-        jacobian[at.phi, at.phi] = 1 / self.z_scale
-
-        sigma_v2 = (regression.scale * np.exp(point.log_sigma_v)) ** 2
-        values[at.log_sigma_v] = sigma_v2
-        jacobian[at.log_sigma_v, at.log_sigma_v] = 2 * sigma_v2
-
-        # log σ_u = log σ_v + log_ratio + damping(τ) − z̄φ, which puts σ_u at z = 0
-        damping, damping_slope, _ = likelihood.damping(point)
-        log_slopes = replace(
-            self.problem.origin,
-            log_sigma_v=1,
-            log_ratio=1,
-            tau=damping_slope,
-            phi=-self.z_centre / self.z_scale,
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            sigma_u2 = sigma_v2 * np.exp(2 * (point.log_ratio + damping - values[at.phi] @ self.z_centre))
-            values[at.log_ratio] = sigma_u2
-            jacobian[at.log_ratio] = 2 * sigma_u2 * log_slopes.vector()
-        if not likelihood.inefficient:
-            values[at.phi] = values[at.tau] = np.nan
-            values[at.log_ratio] = 0.0
-        return values, jacobian
 
 
 def require_modes(modes: list[Mode]) -> list[Mode]:

@@ -1,14 +1,15 @@
 """The wording of the nested families' notices."""
 
-from sfcore.errors import Notice, count
+from sfcore.errors import Notice, count, listing
 
 _OTHER_FAMILIES = "For each unit's own inefficiency, use the family sar-sf, stsfa, bayes or multi-network."
 
-UNCENTRED_DETERMINANTS = Notice(
-    "uncentred-determinants",
-    "σ_u² is the variance where every determinant is 0, which is far from the data, "
-    "so its size means little.",
-    "Centre such determinants, as in year - 2000. Nothing else changes.",
+ONLY_COMMON_SHOCKS = "only shocks common to a period (φ = 0)"
+
+NO_UNIT_EFFECTS = Notice(
+    "no-unit-effects",
+    "The likelihood is highest with no lasting differences between units, "
+    "so σ_κ² is 0 and the fit is the pooled one.",
 )
 TAU_LEFT_OUT = Notice(
     "unidentified",
@@ -37,6 +38,38 @@ NOT_TIED = Notice(
 )
 
 
+def uncentred_determinants(variance: str) -> Notice:
+    return Notice(
+        "uncentred-determinants",
+        f"{variance} is the variance where every determinant is 0, which is far from the data, "
+        "so its size means little.",
+        "Centre such determinants, as in year - 2000. Nothing else changes.",
+    )
+
+
+def single_periods(units: list[str]) -> Notice:
+    return Notice(
+        "single-periods",
+        f"Units with only one period add nothing under fixed intercepts: {listing(units)}. "
+        "Their efficiency is the model's average, not their own.",
+        "Leave them out of rankings, or use random intercepts.",
+    )
+
+
+def inefficiency_or_shocks(p_value: float | None) -> Notice:
+    doubt = (
+        "without determinants"
+        if p_value is None
+        else f"with determinants of no clear effect (p = {p_value:.2f})"
+    )
+    return Notice(
+        "inefficiency-or-shocks",
+        f"This family counts any shock common to a period as inefficiency, and {doubt}, "
+        "the two cannot be told apart.",
+        "Do not read the level of efficiency as evidence of inefficiency.",
+    )
+
+
 def local_maxima(highest: float, rival: float) -> Notice:
     return Notice(
         "local-maxima",
@@ -58,6 +91,8 @@ def shared_draw(periods: int, few: bool) -> Notice:
     return Notice(
         "few-periods" if few else "shared-draw",
         f"All units share one inefficiency draw a period, so σ_u² rests on {count(periods, 'draw')} "
-        "and units differ only through their determinants.",
+        "and units differ only through their determinants. "
+        "A shock common to a period counts as inefficiency too, "
+        "so the ranking within a period is better founded than the level.",
         _OTHER_FAMILIES,
     )

@@ -5,17 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
+from sfcore.design.design import Design
 from sfcore.design.regressors import Regressors
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised
+from sfcore.models.nested.unit_quadrature import Block, blocks_of
 from sfcore.numerics.logdet import spectral_logdet
 from sfcore.numerics.named import Named, Part
 from sfcore.numerics.spatial_filter import inside
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.types import Array
 
-_LARGEST_PHI = 25.0  # per standard deviation of a determinant
+_LARGEST_PHI, _LARGEST_ETA = 25.0, 5.0  # per standard deviation of a determinant
 _LARGEST_LOG_RATIO = 9.0  # σ_u over σ_v
+_LARGEST_IN_QUADRATURE = 5.0  # beyond it, the integrand's edge is too sharp for the rule
+_LOG_EFFECT, _LOG_SKEW = (-6.0, 12.0), (-4.0, 3.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,9 @@ class Point(Named):
     slopes: Part  # the coordinates of `Standardised`
     gamma: Part
     log_sigma_v: Part
+    eta: Part  # for standardised determinants of the noise
+    log_effect: Part  # the log deviation of random intercepts, over σ_v
+    log_skew: Part  # log(σ_η/σ_κ), within persistent ones
     log_ratio: Part
     phi: Part  # for standardised determinants
     tau: Part
@@ -41,11 +48,14 @@ class Point(Named):
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
+    design: Design
     regression: Standardised
     regressors: Regressors
     z: Array  # the standardised determinants
     group: Array  # of each observation: those of a group share one draw of inefficiency
-    sign: int
+    d: Array  # those of the noise
+    intercepts: str = "none"
+    draws_by_period: bool = False
     w_y: StackedFilter | None = None
     w_u: StackedFilter | None = None
     w_v: StackedFilter | None = None
@@ -57,6 +67,9 @@ class Problem:
             slopes=np.zeros(self.regression.x.shape[1]),
             gamma=0.0,
             log_sigma_v=0.0,
+            eta=np.zeros(self.d.shape[1]),
+            log_effect=0.0,
+            log_skew=0.0,
             log_ratio=0.0,
             phi=np.zeros(self.z.shape[1]),
             tau=0.0,
@@ -69,6 +82,37 @@ class Problem:
     @property
     def n_obs(self) -> int:
         return len(self.group)
+
+    @property
+    def sign(self) -> int:
+        return self.design.sign
+
+    @cached_property
+    def n_groups(self) -> int:
+        return int(self.group.max()) + 1
+
+    @property
+    def n_contrasts(self) -> int:
+        return self.n_obs - len(self.design.units) if self.intercepts == "fixed" else self.n_obs
+
+    @cached_property
+    def period_shares(self) -> list[float]:
+        """κ_t for each slab: under fixed intercepts, the mean of 1 − 1/T_i over the units present."""
+        used = 1 / np.bincount(self.design.unit)
+        return [
+            1 - used[slab.units].mean() if self.intercepts == "fixed" else 1.0 for slab in self.design.slabs
+        ]
+
+    @cached_property
+    def in_intercepts(self) -> Array:
+        """The positions of the intercepts' own parameters."""
+        at = self.at
+        positions = {"random": [at.log_effect], "persistent": [at.log_effect, at.log_skew]}
+        return np.array(positions.get(self.intercepts, []), dtype=int)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return blocks_of(self.design.unit)
 
     @property
     def n_own(self) -> int:
@@ -112,7 +156,12 @@ class Problem:
         phi = np.full(self.z.shape[1], _LARGEST_PHI)
         # The damping takes up to 9 more off the ratio where τ is at a bound.
         largest = _LARGEST_LOG_RATIO + (9.0 if self.w_u else 0.0)
+        if self.intercepts != "none" and not self.draws_by_period:
+            largest = _LARGEST_IN_QUADRATURE
         lower, upper = self.origin.everywhere(-np.inf), self.origin.everywhere(np.inf)
         lower = replace(lower, rho=rho[0], gamma=gamma[0], tau=tau[0], phi=-phi, log_ratio=-200.0)
         upper = replace(upper, rho=rho[1], gamma=gamma[1], tau=tau[1], phi=phi, log_ratio=largest)
+        eta = np.full(self.d.shape[1], _LARGEST_ETA)
+        lower = replace(lower, eta=-eta, log_effect=_LOG_EFFECT[0], log_skew=_LOG_SKEW[0])
+        upper = replace(upper, eta=eta, log_effect=_LOG_EFFECT[1], log_skew=_LOG_SKEW[1])
         return lower.vector(), upper.vector()

@@ -1,88 +1,145 @@
 """From the maxima of a nested model to its Estimate."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
+from scipy import special
 
 from sfcore.design.specification import Specification
 from sfcore.errors import Notice
 from sfcore.models import notices as shared
-from sfcore.models.estimate import NO_GAIN, Estimate, efficiency_columns, one_sided_test, test_of_means
+from sfcore.models.estimate import Estimate, efficiency_columns
+from sfcore.models.hypotheses import test_of_block, test_of_means
+from sfcore.models.intervals import SIMULATED_ROWS, Doubt
 from sfcore.models.nested import notices
+from sfcore.models.nested.hypotheses import inefficiency_tests
 from sfcore.models.nested.likelihood import Likelihood
+from sfcore.models.nested.limits import (
+    Reported,
+    simplest,
+)
 from sfcore.models.nested.model import NestedModel
-from sfcore.models.nested.search import MEDIUM_ROWS, Mode, gaussian_limit
-from sfcore.numerics.optimise import transform_covariance
+from sfcore.models.nested.natural import Natural
+from sfcore.models.nested.residuals import noise_of, residuals_of
+from sfcore.models.nested.scores import clustered
+from sfcore.models.nested.search import Mode, largest_plausible
+from sfcore.numerics.mixture import Mixture
+from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
 
 _RIVAL = 3.0  # in log-likelihood: another maximum this close is worth a notice
-_FAR_FROM_DATA = 10.0  # in log σ_u, between the determinants' means and 0
+_FAR_FROM_DATA = 10.0  # in log σ, between the determinants' means and 0
+_QUADRATURE_COST = 3  # rows count this many times toward the limit for simulation
+_QUICK_LINKS_UNITS = 300
 
 
-def report(
-    nested: NestedModel, spec: Specification, modes: list[Mode], own_efficiency: str, test_inefficiency: bool
-) -> Estimate:
-    problem, spec = nested.problem, nested.identified(spec)
+def report(nested: NestedModel, spec: Specification, modes: list[Mode], own_efficiency: str) -> Estimate:
+    problem, model, spec = nested.problem, nested.model, nested.identified(spec)
     stated = Likelihood(problem, spec)
-    likelihood, mode, gain = _reported_maximum(stated, modes[0], test_inefficiency)
-    values, jacobian = nested.natural(likelihood, mode.point)
-    covariance = _natural_covariance(likelihood, jacobian, mode.maximum.covariance())
+    found = simplest(stated, modes[0])
+    likelihood, mode = found.likelihood, found.mode
+    natural, shown = Natural(nested, likelihood, mode.point), np.ix_(stated.estimated, stated.estimated)
+    of_free = clustered(likelihood, mode) if model.clustered else mode.maximum.covariance()
+    covariance = natural.covariance(of_free)
 
-    found = list(problem.regressors.notices)
-    if not likelihood.inefficient:
-        found.append(shared.wrong_skew())
-    elif len(modes) > 1 and mode.value - modes[1].value < _RIVAL:
-        found.append(notices.local_maxima(mode.value, modes[1].value))
-    found += _search_notices(nested, likelihood, mode, values, np.diag(covariance))
-    found += _range_notices(nested, spec)
+    def roughly_clustered() -> Array:
+        with_links = len(problem.design.units) <= _QUICK_LINKS_UNITS
+        return natural.covariance(clustered(likelihood, mode, with_links))[shown]
 
-    vanishing = len(mode.point.phi) + (spec.u and not spec.tied)
-    shown = stated.estimated
-    parameters = [nested.parameters[index] for index in shown]
-    values, covariance = values[shown], covariance[np.ix_(shown, shown)]
-    tests = [one_sided_test("no inefficiency", gain, vanishing)] if test_inefficiency else []
-    return Estimate(
-        parameters=parameters,
-        values=values,
-        covariance=covariance,
+    posterior = likelihood.inefficiency(mode.point)
+    estimate = Estimate(
+        parameters=[natural.parameters[index] for index in stated.estimated],
+        values=natural.values[stated.estimated],
+        covariance=covariance[shown],
         loglik=mode.value,
         n_params=len(stated.free),
         converged=mode.maximum.converged,
-        efficiency=efficiency_columns(likelihood.inefficiency(mode.point), own_efficiency),
-        residuals=likelihood.terms.residuals(mode.point) * problem.regression.scale,
-        notices=found,
-        tests=tests + test_of_means(parameters, values, covariance),
+        efficiency=efficiency_columns(posterior, own_efficiency, model.level)
+        | _components(problem.intercepts, posterior),
+        residuals=residuals_of(likelihood, mode, posterior.mean),
+        notices=_notices(nested, spec, found, modes, natural, np.diag(covariance)),
+        full_interval=partial(_full_interval, likelihood, mode, of_free),
+        noise=partial(noise_of, likelihood, mode),
+        clustered=roughly_clustered,
+    )
+    tests = inefficiency_tests(nested, spec, found, of_free) + test_of_means(estimate, model.clustered)
+    if problem.draws_by_period and likelihood.inefficient:
+        tests += test_of_block(estimate, ("inefficiency",), notices.ONLY_COMMON_SHOCKS, model.clustered)
+    return replace(estimate, tests=tests)
+
+
+def _components(intercepts: str, posterior: Truncated | Mixture) -> dict[str, Array]:
+    if intercepts != "persistent":
+        return {}
+    if not (isinstance(posterior, Mixture) and len(posterior.parts) == 2):
+        return {"nie": np.ones(len(posterior.mean)), "nve": np.exp(-posterior.mean)}
+    return {"nie": np.exp(-posterior.part(1).mean), "nve": np.exp(-posterior.part(0).mean)}
+
+
+def _full_interval(likelihood: Likelihood, mode: Mode, of_free: Array, level: float) -> tuple[Array, Array]:
+    problem = likelihood.problem
+    if not likelihood.inefficient:
+        widest, point = largest_plausible(likelihood, mode, special.ndtri((1 + level) / 2) ** 2 / 2)
+        return np.zeros(problem.n_obs), widest.inefficiency(point).interval(level)[1]
+    by_quadrature = problem.intercepts != "none" and not problem.draws_by_period
+    doubt = Doubt(
+        point=likelihood.free_part(mode.point),
+        covariance=of_free,
+        limits=likelihood.limits,
+        inefficiency=lambda free: likelihood.inefficiency(likelihood.point(free)),
+        costly=problem.n_obs * (_QUADRATURE_COST if by_quadrature else 1) > SIMULATED_ROWS,
+    )
+    return doubt.interval(level)
+
+
+def _notices(
+    nested: NestedModel,
+    spec: Specification,
+    found: Reported,
+    modes: list[Mode],
+    natural: Natural,
+    variances: Array,
+) -> list[Notice]:
+    problem, likelihood = nested.problem, found.likelihood
+    listed = list(problem.regressors.notices)
+    if not likelihood.inefficient:
+        listed.append(
+            shared.wrong_skew(
+                "transient inefficiency" if problem.intercepts == "persistent" else "inefficiency"
+            )
+        )
+    elif len(modes) > 1 and modes[0].value - modes[1].value < _RIVAL:
+        listed.append(notices.local_maxima(modes[0].value, modes[1].value))
+    if found.persistent_gain == 0:
+        listed.append(shared.wrong_skew("persistent inefficiency"))
+    if problem.intercepts != "none" and likelihood.problem.intercepts == "none":
+        listed.append(notices.NO_UNIT_EFFECTS)
+    if (
+        problem.intercepts == "fixed"
+        and (single := np.flatnonzero(np.bincount(problem.design.unit) == 1)).size
+    ):
+        listed.append(notices.single_periods([problem.design.units[each] for each in single]))
+    return (
+        listed
+        + _search_notices(nested, likelihood, found.mode, natural, variances)
+        + _range_notices(nested, spec)
     )
 
 
-def _reported_maximum(likelihood: Likelihood, best: Mode, needs_gain: bool) -> tuple[Likelihood, Mode, float]:
-    """The limit σ_u = 0 where it fits as well, and otherwise `best`; and the gain over that limit."""
-    problem = likelihood.problem
-    # In a large panel the limit is costly to fit, and far below a maximum with sizeable inefficiency.
-    if not needs_gain and problem.n_obs > MEDIUM_ROWS and best.point.log_ratio >= -2:
-        return likelihood, best, np.inf
-    without, limit = gaussian_limit(problem, likelihood.spec, best.point)
-    gain = best.value - limit.value
-    return (without, limit, gain) if gain < NO_GAIN else (likelihood, best, gain)
-
-
-def _natural_covariance(likelihood: Likelihood, jacobian: Array, of_free: Array) -> Array:
-    """Over a whole point, with NaN for what was not estimated."""
-    source = likelihood.embedding.argmax(axis=1)
-    estimated = likelihood.embedding.any(axis=1)
-    covariance = np.where(np.outer(estimated, estimated), of_free[np.ix_(source, source)], np.nan)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return transform_covariance(jacobian, covariance)
-
-
 def _search_notices(
-    nested: NestedModel, likelihood: Likelihood, mode: Mode, values: Array, variances: Array
+    nested: NestedModel, likelihood: Likelihood, mode: Mode, natural: Natural, variances: Array
 ) -> list[Notice]:
-    at, estimated, found = nested.problem.at, likelihood.estimated, []
-    if abs(np.nan_to_num(values[at.phi]) @ nested.z_centre) > _FAR_FROM_DATA:
-        found.append(notices.UNCENTRED_DETERMINANTS)
-        variances = variances.copy()
-        variances[at.log_ratio] = 0  # it may have overflowed, which that notice explains
+    at, estimated, found, variances = nested.problem.at, likelihood.estimated, [], variances.copy()
+    for slopes, scaling, position, symbol in (
+        (at.phi, nested.of_z, at.log_ratio, "σ_u²"),
+        (at.eta, nested.of_d, at.log_sigma_v, "σ_v²"),
+    ):
+        if abs(np.nan_to_num(natural.values[slopes]) @ scaling.centre) > _FAR_FROM_DATA:
+            found.append(notices.uncentred_determinants(symbol))
+            variances[position] = 0  # it may have overflowed, which that notice explains
     at_bound = likelihood.embedding @ mode.maximum.at_bound > 0
-    parameters = [nested.parameters[index] for index in estimated]
+    parameters = [natural.parameters[index] for index in estimated]
     return found + shared.of_the_search(
         parameters, at_bound[estimated], variances[estimated], mode.maximum.converged
     )

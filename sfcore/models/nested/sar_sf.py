@@ -24,6 +24,8 @@ from sfcore.models.truth import (
     determinant_defaults,
     deviation,
     half_normal,
+    intercept_defaults,
+    noise_with_intercepts,
     scaling_function,
     variances,
 )
@@ -40,17 +42,22 @@ class SarSf(NestedFamily):
     options: ClassVar = {
         "spatial": Takes(("none", "y", "x", "yx")),
         "determinants": Takes(),
+        "noise_determinants": Takes(),
+        "unit_intercepts": Takes(("none", "fixed", "random", "persistent"), prominent=True),
+        "standard_errors": Takes(prominent=True),
         "mundlak": Takes(),
         "starts": Takes(),
         "scale_factor": Takes(),
     }
     default_spatial = "y"
+    reads_variance_as_inefficiency = True
 
     def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:
         u = r"\exp(Z_t\varphi) \circ u_t" if frontier.determinants else "u_t"
+        noise, draws = equations.with_intercepts(frontier, model)
         return (
-            f"y_t = {equations.spatial_mean(model)} + v_t {equations.sign(frontier)} {u}",
-            equations.distributions(equations.NOISE, rf"u_{{it}} \sim {equations.HALF_NORMAL}"),
+            f"y_t = {equations.spatial_mean(model)} + {noise} {equations.sign(frontier)} {u}",
+            equations.distributions(*draws, rf"u_{{it}} \sim {equations.HALF_NORMAL}"),
         )
 
     def method(self, model: ModelOptions, statistics: Mapping[str, float]) -> str:
@@ -60,19 +67,28 @@ class SarSf(NestedFamily):
         return NestedModel.build(design, model, group=np.arange(design.n_obs))
 
     def report(self, nested: NestedModel, spec: Specification, modes: list[Mode]) -> Estimate:
-        estimate = report(nested, spec, modes, self.own_efficiency, test_inefficiency=True)
+        estimate = report(nested, spec, modes, self.own_efficiency)
+        if not (nested.design.frontier.determinants and estimate.value("variance", "sigma_u2")):
+            return estimate
         without, limit = gaussian_limit(nested.problem, spec, modes[0].point)
-        wrong_way = nested.design.sign * skewness(without.terms.residuals(limit.point)) > 0
-        if wrong_way and estimate.value("variance", "sigma_u2"):
-            return estimate.noting([notices.SKEW_FROM_DETERMINANTS])
-        return estimate
+        residuals = without.terms.residuals(limit.point)
+        if nested.model.unit_intercepts != "none":
+            residuals = nested.design.within(residuals)
+        wrong_way = nested.design.sign * skewness(residuals) > 0
+        return estimate.noting([notices.SKEW_FROM_DETERMINANTS]) if wrong_way else estimate
 
     def error_defaults(self, design: Design, model: ModelOptions) -> Truth:
-        return {**determinant_defaults(design), **variances(sigma_u2=0.2, sigma_v2=0.05)}
+        return {
+            **determinant_defaults(design),
+            **variances(sigma_u2=0.2, sigma_v2=0.05),
+            **intercept_defaults(model.unit_intercepts),
+        }
 
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        noise = deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs)
-        draws = half_normal(rng, deviation(truth, "sigma_u2"), design.n_obs)
-        return noise, scaling_function(design, truth) * draws
+        noise = noise_with_intercepts(design, truth, shocks, rng)
+        u = scaling_function(design, truth) * half_normal(rng, deviation(truth, "sigma_u2"), design.n_obs)
+        if sigma_eta := deviation(truth, "sigma_eta2"):
+            u += half_normal(rng, sigma_eta, len(design.units))[design.unit]
+        return noise, u

@@ -8,13 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from sfcore.design.balance import require_balance
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import SPECIFICATIONS, Specification
 from sfcore.errors import Notice
 from sfcore.models import equations, literature
 from sfcore.models.estimate import Estimate
-from sfcore.models.family import Takes
+from sfcore.models.family import Condition, Takes
 from sfcore.models.nested import notices
 from sfcore.models.nested.family import NestedFamily
 from sfcore.models.nested.model import NestedModel
@@ -27,6 +28,8 @@ from sfcore.models.truth import (
     determinant_defaults,
     deviation,
     half_normal,
+    intercept_defaults,
+    noise_with_intercepts,
     scalar,
     scaling_function,
     variances,
@@ -36,6 +39,11 @@ from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array
 
 _FEWEST_PERIODS = 5
+_WITHOUT_INTERCEPTS = Condition(
+    "without intercepts",
+    lambda model: model.unit_intercepts == "none",
+    "its intercepts need the same noise variance in every period",
+)
 
 
 class SdfCsd(NestedFamily):
@@ -47,6 +55,9 @@ class SdfCsd(NestedFamily):
     options: ClassVar = {
         "spatial": Takes(SPECIFICATIONS),
         "determinants": Takes(),
+        "noise_determinants": Takes(only=_WITHOUT_INTERCEPTS),
+        "unit_intercepts": Takes(("none", "fixed", "random"), prominent=True),
+        "standard_errors": Takes(prominent=True),
         "mundlak": Takes(),
         "starts": Takes(),
         "scale_factor": Takes(),
@@ -59,9 +70,18 @@ class SdfCsd(NestedFamily):
     def caution(self, periods: int, units: int, has_weights: bool) -> str:
         return "Your data have too few periods for it." if periods < _FEWEST_PERIODS else ""
 
+    def require(self, design: Design, model: ModelOptions) -> None:
+        super().require(design, model)
+        if model.unit_intercepts != "none":
+            require_balance(
+                design, "With unit intercepts, sdf-csd", ", or use the family 'sar-sf', which needs none"
+            )
+
     def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:
-        spec, noise, u = Specification.named(str(model.spatial)), "v_t", "u^*_t"
+        spec, u = Specification.named(str(model.spatial)), "u^*_t"
+        noise, draws = equations.with_intercepts(frontier, model)
         if spec.v:
+            noise = noise if model.unit_intercepts == "none" else f"({noise})"
             noise = rf"(I - \gamma W_v)^{{-1}} {noise}"
         if frontier.determinants:
             u = rf"\exp(Z_t\varphi)\, {u}"
@@ -70,7 +90,7 @@ class SdfCsd(NestedFamily):
             u = rf"(I - {spread} W_u)^{{-1}} {u}"
         return (
             f"y_t = {equations.spatial_mean(model)} + {noise} {equations.sign(frontier)} {u}",
-            equations.distributions(equations.NOISE, rf"u^*_t \sim {equations.HALF_NORMAL}"),
+            equations.distributions(*draws, rf"u^*_t \sim {equations.HALF_NORMAL}"),
         )
 
     def method(self, model: ModelOptions, statistics: Mapping[str, float]) -> str:
@@ -79,13 +99,13 @@ class SdfCsd(NestedFamily):
         )
 
     def build(self, design: Design, model: ModelOptions) -> NestedModel:
-        return NestedModel.build(design, model, group=design.period)
+        return NestedModel.build(design, model, group=design.period, draws_by_period=True)
 
     def report(self, nested: NestedModel, spec: Specification, modes: list[Mode]) -> Estimate:
-        estimate = report(nested, spec, modes, self.own_efficiency, test_inefficiency=False)
+        estimate = report(nested, spec, modes, self.own_efficiency)
         if nested.identified(spec) != spec:
             estimate = estimate.noting([notices.TAU_LEFT_OUT])
-        return estimate.noting(_caveats(nested.design, estimate.efficiency["te"]))
+        return estimate.noting(_caveats(nested.design, estimate.efficiency["te"]) + _shocks_alone(estimate))
 
     def error_defaults(self, design: Design, model: ModelOptions) -> Truth:
         spatial = {
@@ -93,10 +113,15 @@ class SdfCsd(NestedFamily):
             for letter, term in (("u", "tau"), ("v", "gamma"))
             for name in networks(model, letter)
         }
-        return {**determinant_defaults(design), **spatial, **variances(sigma_u2=0.1, sigma_v2=0.2)}
+        return {
+            **determinant_defaults(design),
+            **spatial,
+            **variances(sigma_u2=0.1, sigma_v2=0.2),
+            **intercept_defaults(model.unit_intercepts),
+        }
 
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         def spread(letter: str, term: str, values: Array) -> Array:
             for name in networks(model, letter):
@@ -104,10 +129,20 @@ class SdfCsd(NestedFamily):
                 values = matrix.solver(within_bounds(term, scalar(truth, term), matrix.bounds)).solve(values)
             return values
 
-        noise = spread("v", "gamma", deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs))
+        noise = spread("v", "gamma", noise_with_intercepts(design, truth, shocks, rng))
         draws = half_normal(rng, deviation(truth, "sigma_u2"), len(design.periods))[design.period]
         tau = "gamma" if Specification.named(str(model.spatial)).tied else "tau"
         return noise, spread("u", tau, scaling_function(design, truth)) * draws
+
+
+def _shocks_alone(estimate: Estimate) -> list[Notice]:
+    """Only the determinants tell inefficiency from a shock common to the period."""
+    if not estimate.value("variance", "sigma_u2"):
+        return []
+    if not any(each.block == "inefficiency" for each in estimate.parameters):
+        return [notices.inefficiency_or_shocks(None)]
+    p_values = [each.p_value for each in estimate.tests if each.null == notices.ONLY_COMMON_SHOCKS]
+    return [notices.inefficiency_or_shocks(each) for each in p_values if each > 0.05]
 
 
 def _caveats(design: Design, te: Array) -> list[Notice]:

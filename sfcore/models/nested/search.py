@@ -18,7 +18,7 @@ from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, silent, stage
 
 _THREADED_ROWS = 20_000  # below this, threads mostly wait for each other
-_SMALL_ROWS, MEDIUM_ROWS = 2_500, 8_000
+_SMALL_ROWS, _MEDIUM_ROWS = 2_500, 8_000
 _MODES_KEPT = 3
 
 
@@ -95,7 +95,7 @@ def search_one(
     specification. Larger ones get them in fewer, and hand the maxima found there up to the rest.
     """
     likelihood = Likelihood(problem, spec)
-    small, medium = problem.n_obs <= _SMALL_ROWS, problem.n_obs <= MEDIUM_ROWS
+    small, medium = problem.n_obs <= _SMALL_ROWS, problem.n_obs <= _MEDIUM_ROWS
     inherited = [mode for below in spec.just_below(problem.can_tie) for mode in found[below]]
     inherited.sort(key=lambda mode: -mode.value)
     if not inherited:
@@ -143,8 +143,35 @@ def gaussian_limit(problem: Problem, spec: Specification, near: Point) -> tuple[
     slopes = near.slopes.copy()
     slopes[: problem.n_own] = 0  # least squares, as y is cleared of these terms
     start = replace(near, slopes=slopes)
-    start = replace(start, log_sigma_v=np.log(likelihood.terms.residuals(start).std()))
+    residuals = likelihood.terms.residuals(start)
+    log_sigma_v = np.log(
+        (residuals if problem.intercepts == "none" else problem.design.within(residuals)).std()
+    )
+    start = replace(
+        start, log_sigma_v=log_sigma_v, log_effect=near.log_effect + near.log_sigma_v - log_sigma_v
+    )
     return likelihood, climb(likelihood, [start])[0]
+
+
+def largest_plausible(without: Likelihood, limit: Mode, drop: float) -> tuple[Likelihood, Point]:
+    """Where σ_u = 0 is the maximum: the point with the largest σ_u whose profile is within `drop` of it."""
+    problem, likelihood = without.problem, Likelihood(without.problem, without.spec)
+    held = np.isin(likelihood.free, np.append(problem.at.log_ratio, problem.at.phi))
+    low, high, point = -7.0, 3.0, limit.point
+    for _ in range(7):
+        middle = (low + high) / 2
+        shrunk = replace(
+            limit.point, log_sigma_v=limit.point.log_sigma_v - np.log1p(0.36 * np.exp(2 * middle)) / 2
+        )
+        start = likelihood.free_part(fresh_start(problem, shrunk, ratio=np.exp(middle)))
+        lower, upper = (np.where(held, start, each) for each in likelihood.limits)
+        found = maximise(likelihood, start, lower, upper, tolerance=1e-3)
+        if found and found.value > limit.value - drop:
+            low, point = middle, likelihood.point(found.point)
+        else:
+            high = middle
+    likelihood.forget()
+    return likelihood, point if low > -7 else replace(point, log_ratio=low)
 
 
 def profile_mode(likelihood: Likelihood, best: Mode, position: int, grid: Array, progress: Progress) -> Array:

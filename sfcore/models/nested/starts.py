@@ -14,9 +14,7 @@ def fresh_start(problem: Problem, base: Point | None = None, tilt: float = 0.0, 
     `tilt` sets φ along the regression of the least-squares residuals on the determinants.
     """
     regression, z = problem.regression, problem.z
-    if base is None:
-        # The residuals have variance 1, of which a half-normal with this ratio takes its share.
-        base = replace(problem.origin, log_sigma_v=-0.5 * np.log1p(0.36 * ratio**2))
+    base = base or _least_squares(problem, ratio)
     phi = np.zeros(z.shape[1])
     if tilt and z.shape[1]:
         direction = np.linalg.lstsq(z, -problem.sign * regression.y, rcond=None)[0]
@@ -27,6 +25,23 @@ def fresh_start(problem: Problem, base: Point | None = None, tilt: float = 0.0, 
     slopes, own = base.slopes.copy(), slice(problem.n_own)
     slopes[own] = problem.sign * expected_u @ regression.x[:, own] / problem.n_obs
     return replace(base, slopes=slopes, log_ratio=log_ratio, phi=phi, tau=0.0)
+
+
+def _least_squares(problem: Problem, ratio: float) -> Point:
+    """The residuals have variance 1.
+
+    Any intercepts take their share of it, and then a half-normal of this ratio.
+    """
+    design, y, origin = problem.design, problem.regression.y, problem.origin
+    log_sigma_v = -0.5 * np.log1p(0.36 * ratio**2)
+    if problem.intercepts == "none":
+        return replace(origin, log_sigma_v=log_sigma_v)
+    within = (design.within(y) ** 2).sum() / (problem.n_obs - len(design.units))
+    log_sigma_v += np.log(max(within, 1e-8)) / 2
+    between = max(1 - within, 0.05)
+    return replace(
+        origin, log_sigma_v=log_sigma_v, log_effect=np.log(between) / 2 - log_sigma_v, log_skew=0.5
+    )
 
 
 def other_tilts(problem: Problem, spec: Specification, best: Point | None) -> list[Point]:

@@ -6,12 +6,13 @@ standard half-normal u, where
     e = B(y − ρW_y y − Xβ)/σ_v          g = −s·B·h̃·σ_u/σ_v
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sfcore.design.specification import Specification
+from sfcore.models.nested.draws import Slopes
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.types import Array
 
@@ -107,9 +108,18 @@ class Whitened:
             np.column_stack([self._spread_slopes - self.gamma * lagged, -lagged[:, 0]]), terms.in_g
         )
 
-    def curvature(self, by_e: Array, by_g: Array) -> Array:
+    @property
+    def loadings(self) -> Array:
+        """l: how much of a unit's intercept is in each e."""
+        return np.ones(len(self.e))
+
+    @property
+    def dl(self) -> Jacobian:
+        return Jacobian(np.empty((len(self.e), 0)), np.empty(0, dtype=int))
+
+    def curvature(self, slopes: Slopes) -> Array:
         """Σ_i (by_e_i·∂²e_i + by_g_i·∂²g_i), over all the parameters of a point."""
-        terms, at = self.terms, self.terms.problem.at
+        terms, at, by_e, by_g = self.terms, self.terms.problem.at, slopes.by_e, slopes.by_g
         size = len(at.vector())
         half = np.zeros((size, size))  # each pair of parameters once, and half of the diagonal
         # ∂²e/∂log σ_v ∂θ = −∂e/∂θ
@@ -138,3 +148,47 @@ class Whitened:
         # ∂²(Sh)/∂φ_j ∂φ_k = S(h∘z_j∘z_k), with a column of ones for log_ratio
         z = problem.ones_and_z
         half[np.ix_(terms.in_scaling, terms.in_scaling)] = (z.T * (self._source * adjoint)) @ z / 2
+
+
+class Weighted:
+    """e, g and l each times w = exp(−dη), for noise whose deviation is σ_v·exp(dη).
+
+    The determinants d are centred, so Σ log w is 0 and the likelihood needs no further term.
+    """
+
+    def __init__(self, plain: Whitened, eta: Array) -> None:
+        self._plain, self._problem, self.spread = plain, plain.terms.problem, plain.spread
+        self.loadings = np.exp(-self._problem.d @ eta)
+        self.e, self.g = self.loadings * plain.e, self.loadings * plain.g
+
+    def _weighted(self, values: Array, plain: Jacobian) -> Jacobian:
+        """∂(w·x) = w·∂x,   and ∂(w·x)/∂η = −w·x·d."""
+        columns = np.hstack([self.loadings[:, None] * plain.columns, -values[:, None] * self._problem.d])
+        return Jacobian(columns, np.append(plain.positions, self._problem.at.eta))
+
+    @cached_property
+    def de(self) -> Jacobian:
+        return self._weighted(self.e, self._plain.de)
+
+    @cached_property
+    def dg(self) -> Jacobian:
+        return self._weighted(self.g, self._plain.dg)
+
+    @cached_property
+    def dl(self) -> Jacobian:
+        plain = self._plain.dl
+        return plain if self._problem.intercepts == "none" else self._weighted(self.loadings, plain)
+
+    def curvature(self, slopes: Slopes) -> Array:
+        d, eta = self._problem.d, self._problem.at.eta
+        by_e, by_g = self.loadings * slopes.by_e, self.loadings * slopes.by_g
+        total = self._plain.curvature(replace(slopes, by_e=by_e, by_g=by_g))
+        # ∂²(w·x)/∂η ∂θ = −d·w·∂x/∂θ
+        for slope, plain in ((by_e, self._plain.de), (by_g, self._plain.dg)):
+            crossed = -(d.T * slope) @ plain.columns
+            total[np.ix_(eta, plain.positions)] += crossed
+            total[np.ix_(plain.positions, eta)] += crossed.T
+        # ∂²(w·x)/∂η ∂η' = w·x·dd'
+        size = slopes.by_e * self.e + slopes.by_g * self.g + slopes.by_l * self.loadings
+        total[np.ix_(eta, eta)] += (d.T * size) @ d
+        return total

@@ -16,8 +16,9 @@ from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, quote
 from sfcore.models import equations, literature
-from sfcore.models.estimate import Estimate, Hypothesis, chi_square_p
-from sfcore.models.family import Family, Takes, WeightsUse
+from sfcore.models.estimate import Estimate, Hypothesis
+from sfcore.models.family import Condition, Family, Takes, WeightsUse
+from sfcore.models.hypotheses import chi_square_p
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.reporting import report
 from sfcore.models.options import ModelOptions
@@ -32,6 +33,11 @@ from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array, Progress, silent, stage
 
 _PLAIN, _PRINTED = Specification(), Specification(u=True)
+_WITHOUT_WEIGHTS = Condition(
+    "without weights",
+    lambda model: not model.weights,
+    "with them, the units' inefficiencies are not independent",
+)
 
 
 class Stsfa(Family):
@@ -40,7 +46,13 @@ class Stsfa(Family):
     question = "How much inefficiency comes from neighbours?"
     summary = "a lasting level for each unit, which may fade over time."
     references = (literature.BATTESE, literature.FUSCO)
-    options: ClassVar = {"time": Takes(prominent=True), "mundlak": Takes(), "likelihood": Takes()}
+    options: ClassVar = {
+        "time": Takes(prominent=True),
+        "standard_errors": Takes(only=_WITHOUT_WEIGHTS, prominent=True),
+        "mundlak": Takes(),
+        "likelihood": Takes(),
+    }
+    why_not: ClassVar = {"unit_intercepts": "Its inefficiency is itself one lasting level for each unit."}
     weights = WeightsUse.INEFFICIENCY_OR_NONE
     without_weights = "None (Battese and Coelli)"
     own_efficiency = "te_bc"
@@ -71,12 +83,12 @@ class Stsfa(Family):
     def fit(self, design: Design, model: ModelOptions, progress: Progress) -> Estimate:
         nested = _battese_coelli(design, model)
         modes = nested.search(_PLAIN, stage(progress, 0, 0.05))
-        plain = estimate = report(nested, _PLAIN, modes, self.own_efficiency, test_inefficiency=True)
+        plain = estimate = report(nested, _PLAIN, modes, self.own_efficiency)
         for name in networks(model, "u"):
             if model.likelihood == "printed":
                 modes = nested.search(_PRINTED, progress)
-                estimate = report(nested, _PRINTED, modes, self.own_efficiency, test_inefficiency=True)
-                estimate = estimate.noting([notices.PRINTED_LIKELIHOOD])
+                estimate = report(nested, _PRINTED, modes, self.own_efficiency)
+                estimate = replace(estimate, clustered=None).noting([notices.PRINTED_LIKELIHOOD])
             else:
                 estimate = fit_full(nested, modes[0], plain, name, stage(progress, 0.05, 1))
             estimate = replace(estimate, tests=[*estimate.tests, _test_of_rho(estimate, plain)])
@@ -106,9 +118,9 @@ class Stsfa(Family):
         return {**spatial, **decay, **variances(sigma_u2=0.1, sigma_v2=0.05)}
 
     def draw_errors(
-        self, design: Design, model: ModelOptions, truth: Truth, rng: np.random.Generator
+        self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        noise = deviation(truth, "sigma_v2") * rng.standard_normal(design.n_obs)
+        noise = deviation(truth, "sigma_v2") * shocks
         own = half_normal(rng, deviation(truth, "sigma_u2"), len(design.units))
         u = spread_over_units(design, networks(model, "u"), truth, own)
         return noise, u * np.exp(scalar(truth, "eta") * _age(design))

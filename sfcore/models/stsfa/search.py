@@ -43,35 +43,29 @@ class Search:
         self.lower = replace(base.everywhere(-np.inf), log_sigma_v=-9.0, log_sigma_u=-9.0, rho=low).vector()
         self.upper = replace(base.everywhere(np.inf), rho=high * 0.999).vector()
 
-    def maximum(self) -> Maximum:
-        best = self._centred_maximum()
-        point, jacobian = self._uncentred(best.point)
-        inverse = np.linalg.inv(jacobian)
-        return replace(best, point=point.vector(), hessian=inverse.T @ best.hessian @ inverse)
-
     def profile(self, grid: Array, progress: Progress) -> Array:
         def run(start: Array, lower: Array, upper: Array) -> Maximum | None:
             return maximise_quasi_newton(self._objective, [start], lower, upper)
 
         held = self.layout.positions().rho
-        return profile(run, self._centred_maximum().point, self.lower, self.upper, held, grid, progress)
+        return profile(run, self.maximum().point, self.lower, self.upper, held, grid, progress)
 
     def _objective(self, centred: Array) -> tuple[float, Array]:
         self._evaluations += 1
         self._progress(self._evaluations / (self._evaluations + 20), "Fitting the full likelihood")
-        point, jacobian = self._uncentred(centred)
+        point, jacobian = self.uncentred(centred)
         posterior = self.likelihood.posterior(point)
         if posterior is None:
             return -np.inf, np.full(len(centred), np.nan)
         return posterior.loglik, self.likelihood.gradient(point, posterior).vector() @ jacobian
 
-    def _centred_maximum(self) -> Maximum:
+    def maximum(self) -> Maximum:
         best = maximise_quasi_newton(self._objective, self._starts, self.lower, self.upper)
         if best is None:
             raise InputError('The full likelihood cannot be computed for these data. Use family = "bayes".')
         return best
 
-    def _uncentred(self, centred: Array) -> tuple[Point, Array]:
+    def uncentred(self, centred: Array) -> tuple[Point, Array]:
         """The point of the likelihood, and its Jacobian in the point of the search."""
         point, at = self.layout.filled(centred), self.layout.positions()
         shift, by_eta, by_rho = self._mean_inefficiency(point)

@@ -1,0 +1,1 @@
+"""Checks of a fit's assumptions: their tests, their verdicts and their remedies."""

@@ -1,0 +1,246 @@
+"""The tests behind the checks. Each is built to ignore the faults that the others look for."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from sfcore.design.design import Design
+from sfcore.models.estimate import Noise
+from sfcore.numerics.spatial_filter import is_dense
+from sfcore.types import Array
+
+_FEWEST_UNITS = 8
+_NO_VARIATION = 1e-9  # of a column's sum of squares, once others are taken out of it
+
+
+class Outcome(NamedTuple):
+    statistic: float
+    p_value: float
+    size: float  # how large the fault is; each test says on what scale
+    variable: str = ""
+
+
+def _hotelling(scores: Array) -> tuple[float, float] | None:
+    """F and its p-value for a mean of zero, from a row of scores for each independent unit."""
+    units = len(scores)
+    if units < _FEWEST_UNITS or not scores.shape[1]:
+        return None
+    explained, rank = _explained(
+        np.atleast_2d(np.cov(scores.T)), scores.mean(axis=0), (scores**2).mean(axis=0)
+    )
+    if not 0 < rank < units - 2:
+        return None
+    statistic = units * explained * (units - rank) / (rank * (units - 1))
+    return statistic, float(special.fdtrc(rank, units - rank, statistic))
+
+
+def _explained(gram: Array, cross: Array, sizes: Array) -> tuple[float, int]:
+    """cross'·gram⁻¹·cross and the rank of `gram`. Directions that are tiny beside `sizes` are left out."""
+    scale = np.sqrt(np.where(sizes > 0, sizes, 1.0))
+    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+    kept = values > _NO_VARIATION
+    return float((((cross / scale) @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
+
+
+class Residuals:
+    """`has_unit_term` is whether the model gives each unit a lasting term, which the tests then take out."""
+
+    def __init__(self, design: Design, noise: Noise, has_unit_term: bool) -> None:
+        self.design, self.noise = design, noise
+        self.is_panel = design.n_obs >= 1.5 * len(design.units)
+        self._clears_units = has_unit_term and self.is_panel
+        self._period = np.unique(design.period, return_inverse=True)[1]
+        # The direction of each unit's lasting term, with length 1.
+        self._lasting = noise.by_unit / np.sqrt(design.unit_sums(noise.by_unit**2))[design.unit]
+        self.values = self._cleared(noise.values)
+
+    def _within(self, columns: Array) -> Array:
+        along = self.design.unit_sums((columns.T * self._lasting).T)[self.design.unit]
+        return columns - (along.T * self._lasting).T
+
+    def _less_period_means(self, values: Array) -> Array:
+        return values - (np.bincount(self._period, values) / np.bincount(self._period))[self._period]
+
+    def _cleared(self, values: Array) -> Array:
+        return self._less_period_means(self._within(values) if self._clears_units else values)
+
+    def _wide(self, values: Array) -> Array:
+        """By unit and period, with 0 where there are no data."""
+        wide = np.zeros((len(self.design.units), self.design.n_periods))
+        wide[self.design.unit, self._period] = values
+        return wide
+
+    @cached_property
+    def _basis(self) -> Array:
+        """Orthonormal columns that span the regressors."""
+        return np.linalg.qr(self.noise.whiten(self.noise.regressors.matrix))[0]
+
+    def serial_correlation(self) -> Outcome | None:
+        """Products of adjacent deviations from a unit's mean, less what taking out that mean puts into them.
+
+        With d_t the deviations of T periods, d_t·d_s + (d_t² + d_s² − Σd²/(T − 1))/(T − 2) has mean 0 for
+        uncorrelated errors of any variances. Its size is the first-order autocorrelation.
+        """
+        design, values, periods = self.design, self.values, np.bincount(self.design.unit)
+        adjacent = (np.diff(design.unit) == 0) & (np.diff(self._period) == 1)
+        first = np.flatnonzero(adjacent & (periods[design.unit[1:]] > 2))
+        unit, deviations = design.unit[first], design.within(values)
+        one, other, length = deviations[first], deviations[first + 1], periods[unit]
+        spread = design.unit_sums(deviations**2)[unit] / (length - 1)
+        by_unit = np.bincount(unit, one * other + (one**2 + other**2 - spread) / (length - 2))
+        found = _hotelling(by_unit[np.unique(unit), None])
+        return found and Outcome(*found, size=np.corrcoef(values[first], values[first + 1])[0, 1])
+
+    def unit_means(self) -> Outcome | None:
+        """The F test that the units' means are equal. Its size is their share of the variance."""
+        design, periods = self.design, np.bincount(self.design.unit)
+        df_between, df_within = len(periods) - 1, design.n_obs - len(periods) - design.n_periods + 1
+        if len(periods) < _FEWEST_UNITS or df_within < _FEWEST_UNITS:
+            return None
+        between = periods @ design.unit_means(self.values) ** 2 / df_between
+        statistic = between / ((design.within(self.values) ** 2).sum() / df_within)
+        share = (statistic - 1) / (statistic - 1 + periods.mean())
+        return Outcome(statistic, float(special.fdtrc(df_between, df_within, statistic)), max(share, 0.0))
+
+    def early_and_late(self) -> Outcome | None:
+        """Spearman's correlation of each unit's first and last thirds, which passing shocks barely link."""
+        design, periods = self.design, np.bincount(self.design.unit)
+        position = np.arange(design.n_obs) - (np.cumsum(periods) - periods)[design.unit]
+        length, third = periods[design.unit], np.maximum(periods // 3, 1)[design.unit]
+        ends = [
+            design.unit_sums(self.values * part / third)
+            for part in (position < third, position >= length - third)
+        ]
+        ranks = pd.DataFrame(np.column_stack(ends)[periods >= 3]).rank().to_numpy()
+        if len(ranks) < _FEWEST_UNITS or not (means := self.unit_means()):
+            return None
+        correlation, df = min(np.corrcoef(ranks.T)[0, 1], 1 - 1e-12), len(ranks) - 2
+        statistic = correlation * np.sqrt(df / (1 - correlation**2))
+        return Outcome(statistic, float(special.stdtr(df, -statistic)), means.size)
+
+    def means_of_inputs(self) -> Outcome | None:
+        """A clustered score test that the inputs' unit means add nothing (Mundlak).
+
+        Its size is the largest shift in a slope when only variation within units is used.
+        """
+        design, noise, basis = self.design, self.noise, self._basis
+        names = [
+            name
+            for name in design.frontier.inputs
+            if design.within(design.variables[name]).std() > 1e-7 * design.variables[name].std()
+        ]
+        if not (names and self.is_panel):
+            return None
+        inputs = np.column_stack([design.variables[name] for name in names])
+        means = noise.whiten(design.unit_means(inputs)[design.unit])
+        means, left = (each - basis @ (basis.T @ each) for each in (means, noise.values))
+        if not (found := _hotelling(design.unit_sums(means * left[:, None]))):
+            return None
+        x = self._within(noise.whiten(noise.regressors.matrix))
+        sizes = np.linalg.norm(noise.regressors.matrix, axis=0)
+        shifts = noise.scale * np.linalg.lstsq(x / sizes, self._within(noise.values), rcond=1e-7)[0] / sizes
+        columns = noise.regressors.parameters
+        by_name = {
+            each.term: shift for each, shift in zip(columns, shifts, strict=True) if each.block == "frontier"
+        }
+        largest = max(names, key=lambda name: abs(by_name[name]) * design.variables[name].std())
+        return Outcome(*found, size=by_name[largest], variable=largest)
+
+    def period_means(self) -> Outcome | None:
+        """The F test of period dummies, beside the regressors and any draw that a period shares.
+
+        Its degrees of freedom allow for serial correlation (Huynh and Feldt). Its size is the share of
+        the variance within units that the dummies explain.
+        """
+        design, noise = self.design, self.noise
+        shocks = noise.whiten(np.ones((design.n_obs, 1)))[:, 0]
+        loadings = [shocks] if noise.by_period is None else [noise.by_period, shocks]
+        by_period = sparse.hstack(
+            [sparse.csr_array((each, (np.arange(design.n_obs), self._period))) for each in loadings],
+            format="csr",
+        )
+        dense, own = np.column_stack([noise.values, self._basis]), (by_period.T @ by_period).toarray()
+        sizes = np.append(np.ones(self._basis.shape[1]), np.diag(own))
+        if self.is_panel:
+            dense = self._within(dense)
+            along = np.hstack([self._wide(each * self._lasting) for each in loadings])
+            own = own - along.T @ along
+        cross = by_period.T @ dense
+        gram = np.block([[dense.T @ dense, cross.T], [cross, own]])
+        total, with_values, gram = gram[0, 0], gram[0, 1:], gram[1:, 1:]
+        given = slice(-design.n_periods)
+        before, rank_before = _explained(gram[given, given], with_values[given], sizes[given])
+        after, rank = _explained(gram, with_values, sizes)
+        df, df_left = rank - rank_before, design.n_obs - rank - (len(design.units) if self.is_panel else 0)
+        if df < 1 or df_left < _FEWEST_UNITS:
+            return None
+        statistic = max(after - before, 0.0) / df / ((total - after) / df_left)
+        shrink = self._sphericity(dense[:, 0])
+        p_value = special.fdtrc(max(df * shrink, 1), df_left * shrink, statistic)
+        return Outcome(statistic, float(p_value), (after - before) / (total - before))
+
+    def _sphericity(self, within: Array) -> float:
+        wide = self._wide(self._less_period_means(within))
+        covariance, units, contrasts = wide.T @ wide, len(wide), wide.shape[1] - 1
+        effective = np.trace(covariance) ** 2 / (covariance**2).sum()
+        if effective >= units - 1:
+            return 1.0
+        return float(
+            np.clip((units * effective - 2) / (contrasts * (units - 1 - effective)), 1 / contrasts, 1)
+        )
+
+    def variance_by_input(self, names: list[str]) -> Outcome | None:
+        """A clustered score test that these inputs do not move the squared errors (Breusch and Pagan).
+
+        Its size is the errors' deviation in an input's highest third over that in its lowest.
+        """
+        design = self.design
+        kept = 1 - self._lasting**2 if self._clears_units else np.ones(design.n_obs)
+        rows = kept > 1e-9
+        if not (names and rows.any()):
+            return None
+        squares = self.values[rows] ** 2 / kept[rows]
+        inputs = np.column_stack([design.variables[name][rows] for name in names])
+        given = np.linalg.qr(np.column_stack([np.ones(design.n_obs), design.d])[rows])[0]
+        moved, left = (each - given @ (given.T @ each) for each in (inputs, squares))
+        moved *= moved.std(axis=0) > 1e-7 * inputs.std(axis=0)
+        unit = np.unique(design.unit[rows], return_inverse=True)[1]
+        scores = np.column_stack([np.bincount(unit, each * left) for each in moved.T])
+        if not (found := _hotelling(scores)):
+            return None
+        strongest = int(np.argmax(np.abs(scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-300)))
+        low, high = np.quantile(inputs[:, strongest], [1 / 3, 2 / 3])
+        ratio = squares[inputs[:, strongest] >= high].mean() / squares[inputs[:, strongest] <= low].mean()
+        return Outcome(*found, size=np.sqrt(ratio), variable=names[strongest])
+
+    def between_neighbours(self, matrix: sparse.csr_array) -> Outcome | None:
+        """Moran's I over all periods, which is its size. Its variance allows for any errors within a unit."""
+        wide, links = self._wide(self.values), sparse.csr_array(matrix + matrix.T) / 2
+        units, sums, squares = len(wide), links.sum(axis=1), (links.data**2).sum()
+        if units < _FEWEST_UNITS or not links.nnz:
+            return None
+        row, column = links.tocoo().coords
+        products = (
+            (wide @ wide.T)[row, column]
+            if is_dense(links)
+            else np.einsum("it,it->i", wide[row], wide[column])
+        )
+        # Taking out the period means lowers the sum, and narrows its spread.
+        present = np.bincount(self._period)
+        expected = -sums.sum() / units**2 * (wide**2).sum(axis=0) @ (present / np.maximum(present - 1, 1))
+        narrowed = 1 - (2 * sums @ sums / units - sums.sum() ** 2 / units**2) / squares
+        variance = 2 * narrowed * (links.data**2 @ products**2)
+        if not variance > 0:
+            return None
+        # An estimated ρ has already taken up part of that spread.
+        if self.noise.by_rho is not None and self.noise.rho_covariance is not None:
+            lagged = (links @ wide)[self.design.unit, self._period]
+            slopes = np.array([2 * lagged @ self._cleared(each) for each in self.noise.by_rho.T])
+            variance -= min(slopes @ np.nan_to_num(self.noise.rho_covariance) @ slopes, 0.8 * variance)
+        total = links.data @ products
+        statistic = (total - expected) / np.sqrt(variance)
+        moran = units / sums.sum() * total / (wide**2).sum()
+        return Outcome(statistic, float(2 * special.ndtr(-abs(statistic))), moran)
