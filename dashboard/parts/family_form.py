@@ -8,7 +8,7 @@ from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.design.specification import Specification
 from sfcore.models.family import Family, WeightsUse
-from sfcore.models.options import CONTROLS
+from sfcore.models.options import CONTROLS, ModelOptions
 from sfcore.models.registry import FAMILIES, first_choice
 from sfcore.models.settings import FOR_EVERY_FAMILY, ModelSettings
 from sfcore.models.terms import matrix_for
@@ -25,7 +25,8 @@ def form(workspace: Workspace, periods: int, units: int) -> None:
     settings = workspace.settings
     model = settings.model
     if settings.frontier is None and model == ModelSettings():
-        model = ModelSettings(family=first_choice(periods, bool(settings.weights)))
+        errors = "clustered" if periods > 1 else "information"
+        model = ModelSettings.of(family=first_choice(periods, bool(settings.weights)), standard_errors=errors)
     workspace.change(model=choose(workspace, "model", model, list(settings.weights), periods, units))
 
 
@@ -40,6 +41,8 @@ def choose(
     model = remembered[family.name] if known else model
     stored = model.to_dict()
     carried = {key: stored[key] for key in FOR_EVERY_FAMILY if key in stored}
+    if "standard_errors" in family.options and any(each.clustered for each in remembered.values()):
+        carried["standard_errors"] = "clustered"
     entries = Form(workspace, f"{scope}:{family.name}", stored if known else carried)
     first = next((name for letter in "yxuv" if (name := matrix_for(model, letter)) in names), None)
     if family.weights is WeightsUse.PER_TERM:
@@ -50,7 +53,8 @@ def choose(
         _one_matrix(entries, family, names, first if known else first or next(iter(names), None))
     offered = [key for key in family.options if key in CONTROLS]
     prominent = [key for key in offered if family.options[key].prominent]
-    _controls(entries, family, prominent)
+    with st.container(horizontal=True):
+        _controls(entries, family, prominent)
     with st.expander("Estimation options"):
         _controls(entries, family, [*FOR_EVERY_FAMILY, *(key for key in offered if key not in prominent)])
     return ModelSettings.of(**{**entries.values, "family": family.name})
@@ -142,7 +146,12 @@ def _controls(entries: Form, family: Family, keys: list[str]) -> None:
 
 def _control(entries: Form, family: Family, key: str) -> None:
     control, default = CONTROLS[key], ModelSettings.model_fields[key].default
-    if control.choices:
+    condition = family.options[key].only if key in family.options else None
+    if condition and not condition.holds(ModelOptions.of(**entries.values)):
+        entries.values.pop(key, None)
+        reason = f"It can be chosen only {condition.text}: {condition.reason}."
+        st.selectbox(control.label, [control.choices.get(default, default)], help=reason, disabled=True)
+    elif control.choices:
         taken = family.options[key].values or control.choices
         entries.choose(
             key, control.label, {each: control.choices[each] for each in taken}, default, help=control.help

@@ -116,7 +116,9 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
         entries.flag("period_dummies", "Period dummies", disabled=len(panel.periods) < 2)
     with st.expander(
         "Controls and further outputs",
-        expanded=any(values.get(name) for name in ("controls", "categorical", "other_outputs")),
+        expanded=any(
+            values.get(name) for name in ("controls", "categorical", "other_outputs", "noise_determinants")
+        ),
         key="further-terms",
     ):
         entries.several(
@@ -135,6 +137,13 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
             "Other outputs, in logs",
             logs + plain,
             "These make an output distance function.",
+        )
+        only_if(
+            "noise_determinants" in family.options,
+            "noise_determinants",
+            "Determinants of the noise",
+            logs + plain,
+            "What makes the noise larger or smaller.",
         )
     if "output" not in values:
         raise InputError(f"Choose the dependent variable: {dependent}, y.")

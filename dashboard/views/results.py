@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import links, outputs, steps, text
+from dashboard.parts import links, outputs, remedies, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
@@ -29,8 +29,10 @@ def show(workspace: Workspace) -> None:
     for column, (label, value) in zip(st.columns(len(figures)), figures.items(), strict=True):
         column.metric(label, value)
     text.say(findings.read_coefficients(fit))
-    text.notices(fit.notices)
+    remedies.show(workspace, saved)
     views = {"Coefficients": partial(_coefficients, fit)}
+    if fit.checks is not None:
+        views["Checks"] = partial(_checks, fit)
     if fit.effects is not None:
         views["Effects"] = partial(_effects, fit)
     if len(fit.elasticities):
@@ -48,15 +50,26 @@ def show(workspace: Workspace) -> None:
 def _coefficients(fit: FitResult) -> None:
     if fit.loglik is None:
         st.caption("Estimate and Std. error are the posterior mean and standard deviation.")
-    outputs.table(fit.coefficients, "coefficients", height=900)
+    if fit.model.clustered:
+        st.caption("Standard errors are clustered by unit.")
+    outputs.table(fit.coefficients, "coefficients", height=900, level=fit.model.level)
     if len(fit.tests):
         st.markdown("**Tests**")
         outputs.table(fit.tests, "tests")
 
 
+def _checks(fit: FitResult) -> None:
+    for check, outcome in findings.checks_in_words(fit).itertuples(index=False):
+        st.markdown(f"**{check}.** {text.plain(outcome)}")
+    st.caption(
+        "A check fails only for what the model does not already allow for. Passing is no proof that it holds."
+    )
+    outputs.table(fit.tables["checks"], "checks")
+
+
 def _effects(fit: FitResult) -> None:
     text.say(findings.read_effects(fit.tables["effects"], fit.frontier.output))
-    outputs.table(fit.tables["effects"], "effects", height=600)
+    outputs.table(fit.tables["effects"], "effects", height=600, level=fit.model.level)
     st.markdown("**For each unit.** Its spill-in comes from all other units; its spill-out goes to them.")
     outputs.table(fit.tables["unit_effects"], "unit-effects")
 

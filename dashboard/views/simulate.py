@@ -8,6 +8,7 @@ from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.analysis.simulation import simulate
+from sfcore.errors import percent
 from sfcore.export.spreadsheets import csv_bytes
 from sfcore.figures.charts import study_charts
 from sfcore.models.settings import ModelSettings
@@ -35,13 +36,32 @@ def show(workspace: Workspace) -> None:
         with st.container(horizontal=True):
             entries.number("replications", "Replications", 200, 2, 100_000, step=50)
             entries.number("seed", "Seed", 0, 0)
+        _faults(entries)
         st.markdown("**True values** (click one to change it)")
         chosen = _true_values(workspace, experiment, label)
     with right, text.errors_shown():
         settings = SimulationSettings(**{**entries.values, "parameters": chosen})
         # A lattice has its own model here, which the study's [model] does not describe.
         workspace.change(simulation=settings if source == "fit" else settings.replace(parameters={}))
-        _run(workspace, experiment.with_values(chosen), settings, label)
+        _run(workspace, experiment.as_in(settings), settings, label)
+
+
+def _faults(entries: Form) -> None:
+    with st.expander("Faults of real panels"):
+        st.caption(
+            "Plant them in the noise, to see what they do to this model. "
+            "Sizes are in its standard deviations."
+        )
+        left, right = st.columns(2)
+        with left:
+            entries.number("unit_effects", "Unit effects", 0.0, 0.0, 100.0, step=0.5)
+            entries.number("autocorrelation", "Autocorrelation", 0.0, -0.99, 0.99, step=0.1)
+            entries.number("heteroskedasticity", "Rise with the first input", 0.0, -2.0, 2.0, step=0.1)
+        with right:
+            entries.number(
+                "unit_effects_correlation", "Their link to the first input", 0.0, -0.99, 0.99, step=0.1
+            )
+            entries.number("period_shocks", "Period shocks", 0.0, 0.0, 100.0, step=0.5)
 
 
 def _own(workspace: Workspace, entries: Form) -> tuple[Experiment, str]:
@@ -59,13 +79,18 @@ def _lattice(workspace: Workspace, entries: Form) -> tuple[Experiment, str]:
         rows, columns = grid.number("rows", "Rows", 10, 2, 200), grid.number("columns", "Columns", 10, 2, 200)
         periods = grid.number("periods", "Periods", 10, 1, 100)
     contiguity = grid.switch("contiguity", "Neighbours", {"queen": "Queen", "rook": "Rook"})
+    persistence = grid.number("persistence", "Autocorrelation of the variables", 0.0, -0.99, 0.99, step=0.1)
     with st.expander("Family and spatial terms"):
         model = grid.values.get("model", ModelSettings(starts="quick"))
         model = grid.values["model"] = family_form.choose(
             workspace, "lattice", model, ["lattice", "shuffled"], periods, rows * columns
         )
     settings = SimulationSettings(
-        lattice=(rows, columns), periods=periods, contiguity=contiguity, seed=entries.values.get("seed", 0)
+        lattice=(rows, columns),
+        periods=periods,
+        contiguity=contiguity,
+        seed=entries.values.get("seed", 0),
+        input_autocorrelation=persistence or 0.0,
     )
     experiment = workspace.study.remembered(("lattice", settings, model), lambda: on_lattice(settings, model))
     return experiment, repr((settings, model))
@@ -98,7 +123,20 @@ def _true_values(workspace: Workspace, experiment: Experiment, label: str) -> di
 
 
 def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSettings, label: str) -> None:
-    now, workers = repr((label, experiment.values, settings.replications, settings.seed)), workspace.workers
+    now, workers = (
+        repr(
+            (
+                label,
+                experiment.values,
+                experiment.faults,
+                experiment.model.level,
+                settings.replications,
+                settings.seed,
+            )
+        ),
+        workspace.workers,
+    )
+    level = experiment.model.level
 
     def work(progress: Progress) -> Analysis:
         found = simulate(
@@ -112,7 +150,7 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
     if kept is None:
         st.caption(
             "You get each parameter's bias, standard deviation and mean squared error, and how often its "
-            "95% interval holds the true value."
+            f"{percent(level)} interval holds the true value."
         )
         return
     summary, draws = kept.tables["summary"], kept.tables["replications"]
@@ -121,11 +159,11 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
         f"{row.parameter} comes back as {row.mean:.2f} ± {row.sd:.2f} (true {row.true:.2f})"
         for row in spatial.itertuples()
     ]
-    low = summary[summary["coverage"] < 0.95 - 3 * (0.05 * 0.95 / summary["intervals"]) ** 0.5]
+    low = summary[summary["coverage"] < level - 3 * (level * (1 - level) / summary["intervals"]) ** 0.5]
     coverage = (
-        f"The 95% intervals are too narrow for {', '.join(low['parameter'])}."
+        f"The {percent(level)} intervals are too narrow for {', '.join(low['parameter'])}."
         if len(low)
-        else "No interval covers clearly less than 95%."
+        else f"No interval covers clearly less than {percent(level)}."
     )
     recovered = f"{'; '.join(sentences)}. " if sentences else ""
     failures = f"{summary['failures'].iloc[0]} of {summary['replications'].iloc[0]} fits failed."

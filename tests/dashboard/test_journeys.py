@@ -173,6 +173,7 @@ def test_a_changed_input_marks_the_fit_and_a_long_fit_can_be_cancelled(user):
     user.go("Results")
     user.see("Out of date: the model changed")
     user.press("Go back to its settings")
+    expect(user.page.get_by_text("Out of date")).to_have_count(0)
     assert "Out of date" not in user.text() and "-348.666" in user.text()
 
 
