@@ -5,6 +5,7 @@ from pathlib import Path
 from sfcore import limits
 from sfcore.cli import main
 from sfcore.study.study_file import StudySettings
+from tests.helpers import column
 from tests.released.observe import study_keys
 
 ROOT = Path(__file__).parent.parent
@@ -46,3 +47,15 @@ def test_the_limits_are_stated_and_the_links_lead_somewhere():
         for link in re.findall(r"\]\(([^)#]+)", text)
         if not (path.parent / link).exists()
     ]
+
+
+def test_before_you_publish_prints_what_the_fits_give(sample):
+    study, page = sample("us-states")[0], PAGES[ROOT / "docs" / "before-you-publish.md"]
+    for change in ({}, {"standard_errors": "clustered"}, {"unit_intercepts": "fixed"}, {"spatial": "yx"}):
+        study = study.changed(model=study.model.replace(**change))
+        fit = study.fit()
+        cells = [
+            f"{column(fit)[term]:.3f} ({column(fit, 'std_error')[term]:.3f})" for term in ("log(pcap)", "rho")
+        ]
+        failed = ", ".join(f"`{each}`" for each in fit.checks.query("not passed")["check"]) or "None"
+        assert f"| {' | '.join(cells).replace('-', '−')} | {failed} |" in page

@@ -7,9 +7,9 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import dashboard, fits, peers
+from tests.benchmarks import dashboard, fits, panels, peers
 
-CASES = {**fits.CASES, **peers.CASES, **dashboard.CASES}
+CASES = {**fits.CASES, **panels.CASES, **peers.CASES, **dashboard.CASES}
 
 
 def main(words):
