@@ -17,7 +17,8 @@ ROUTINE_CODES = frozenset(
         "main-parts",
         "lags-left-out",
         "row-sum-term",
-        "fixed-intercepts",
+        "interval-above-one",
+        "redundant-dummies",
         "parameter-range",
         "shared-draw",
         "unbalanced",
@@ -56,7 +57,7 @@ class Cancelled(Exception):
 class Setting(NamedTuple):
     section: str  # "model" or "frontier"
     key: str
-    value: str | bool | tuple[str, ...]
+    value: str | bool | tuple[str, ...] | None  # None: remove the key
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,11 @@ class Notice:
         """The message, the remedy, and the remedy's settings as a study file has them."""
         by_section: dict[str, list[str]] = {}
         for section, key, value in self.settings:
-            by_section.setdefault(section, []).append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
-        keys = [f"In [{section}], set {' and '.join(lines)}." for section, lines in by_section.items()]
+            step = (
+                f"remove {key}" if value is None else f"set {key} = {json.dumps(value, ensure_ascii=False)}"
+            )
+            by_section.setdefault(section, []).append(step)
+        keys = [f"In [{section}], {', '.join(steps)}." for section, steps in by_section.items()]
         return " ".join([self.words, *keys])
 
     @property

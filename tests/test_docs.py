@@ -51,8 +51,15 @@ def test_the_limits_are_stated_and_the_links_lead_somewhere():
 
 def test_before_you_publish_prints_what_the_fits_give(sample):
     study, page = sample("us-states")[0], PAGES[ROOT / "docs" / "before-you-publish.md"]
-    for change in ({}, {"standard_errors": "clustered"}, {"unit_intercepts": "fixed"}, {"spatial": "yx"}):
-        study = study.changed(model=study.model.replace(**change))
+    for change in (
+        {},
+        {"standard_errors": "clustered"},
+        {"unit_intercepts": "fixed"},
+        {"period_dummies": True},
+        {"spatial": "yx"},
+    ):
+        section = "frontier" if "period_dummies" in change else "model"
+        study = study.changed(**{section: getattr(study.settings, section).replace(**change)})
         fit = study.fit()
         cells = [
             f"{column(fit)[term]:.3f} ({column(fit, 'std_error')[term]:.3f})" for term in ("log(pcap)", "rho")

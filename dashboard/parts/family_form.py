@@ -9,7 +9,7 @@ from dashboard.workspace import Workspace
 from sfcore.design.specification import Specification
 from sfcore.models.family import Family, WeightsUse
 from sfcore.models.options import CONTROLS, ModelOptions
-from sfcore.models.registry import FAMILIES, first_choice
+from sfcore.models.registry import FAMILIES, families_taking, first_choice
 from sfcore.models.settings import FOR_EVERY_FAMILY, ModelSettings
 from sfcore.models.terms import matrix_for
 
@@ -19,6 +19,8 @@ _SWITCHES = {
     "u": ("Neighbours' inefficiency, τ", "u: inefficiency spreads between neighbours."),
     "v": ("Neighbours' shocks, γ", "v: the noise is correlated between neighbours."),
 }
+# They answer a fault of the data, so they go along to any family that takes them.
+_OF_THE_PANEL = ("unit_intercepts", "mundlak")
 
 
 def form(workspace: Workspace, periods: int, units: int) -> None:
@@ -41,6 +43,11 @@ def choose(
     model = remembered[family.name] if known else model
     stored = model.to_dict()
     carried = {key: stored[key] for key in FOR_EVERY_FAMILY if key in stored}
+    carried |= {
+        key: stored[key]
+        for key in _OF_THE_PANEL
+        if key in stored and family.name in families_taking(key, stored[key])
+    }
     if "standard_errors" in family.options and any(each.clustered for each in remembered.values()):
         carried["standard_errors"] = "clustered"
     entries = Form(workspace, f"{scope}:{family.name}", stored if known else carried)

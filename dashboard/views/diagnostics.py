@@ -149,7 +149,7 @@ def _skewness(workspace: Workspace, saved: SavedFit) -> None:
     skew = diagnostics.least_squares_skew(saved.study.design())
     expected = "left" if saved.result.frontier.sign > 0 else "right"
     st.markdown(
-        f"Inefficiency skews the residuals to the {expected}. Those of least squares have skewness "
+        f"Inefficiency skews the residuals to the {expected}. Those of pooled least squares have skewness "
         f"**{skew.value:.3f}** (one-sided p = {skew.p_value:.2g})."
     )
     outputs.chart(

@@ -111,10 +111,12 @@ def _has_centers(measure: str) -> bool:
 
 def _caveats(fit: FitResult, measure: str) -> list[Notice]:
     """Those of ρ are worked out afresh, as a fit may have been saved without them."""
-    codes = ["scale-near-zero"] if measure in _GROWTH else []
+    codes = ["rho-or-shocks", "rho-biased-by-dummies"]
+    if measure in _GROWTH:
+        codes.append("scale-near-zero")
     if _has_centers(measure):
         codes.append("centers-follow-weights")
-    return [*of_rho(fit.coefficients, fit.model.level), *(each for each in fit.notices if each.code in codes)]
+    return [*of_rho(fit.coefficients, fit.model), *(each for each in fit.notices if each.code in codes)]
 
 
 def _listed(workspace: Workspace, saved: SavedFit, measure: str, ranges: dict[str, list[str]] | None) -> None:

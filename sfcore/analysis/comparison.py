@@ -10,17 +10,23 @@ from sfcore.design.design import Design
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Notice, listing, quote
 from sfcore.models.estimate import Estimate
-from sfcore.models.hypotheses import chi_square_p, restrictions_to, wald
+from sfcore.models.hypotheses import chi_square_p, restrictions_to, tau_can_be_tested, wald_test
 from sfcore.models.registry import families_taking
 from sfcore.models.settings import ModelSettings, resolve
 from sfcore.models.terms import matrix_for
 from sfcore.numerics.parallel import Workers
 from sfcore.numerics.threads import one_thread
-from sfcore.results.checks.verdicts import run_checks
+from sfcore.results.checks.verdicts import notices_of, run_checks
+from sfcore.results.notices import weak_evidence
 from sfcore.types import Progress
 
 LEVEL = 0.05
 _DOUBTS = ("not-converged", "boundary", "wrong-skew", "unidentified")
+_TAU_UNTESTED = Notice(
+    "untested",
+    "τ is on a bound, or there is too little inefficiency to identify it, so the Wald tests leave it out "
+    "and models without u are preferred.",
+)
 _WALD_IS_LOCAL = Notice(
     "wald-is-local",
     "A Wald test sees only the highest maximum of the largest model, which has a close rival, "
@@ -71,17 +77,19 @@ def compare_design(design: Design, model: ModelSettings, workers: Workers, progr
     top = fits.by_name[largest]
     names = [name for name in family.specifications if name in fits.by_name]
     table = pd.DataFrame([{"spatial": name, **_row(fits.by_name[name], top, design.n_obs)} for name in names])
+    notices = [*design.notices, *top.notices, *fits.notices]
     if model.clustered:
-        statistics = [_wald(top, fits.by_name[name], Specification.named(name).tied) for name in names]
-        p_values = [
-            chi_square_p(statistic, df) for statistic, df in zip(statistics, table["df"], strict=True)
-        ]
-        table = table.assign(lr=np.nan, p_value=p_values, wald=statistics)
-    notices = [*design.notices, *top.notices, *fits.notices, *_doubtful_rows(table)]
-    if model.clustered and any(each.code == "local-maxima" for each in top.notices):
-        notices.append(_WALD_IS_LOCAL)
+        with_tau = tau_can_be_tested(top.parameters, top.errors, top.statistics)
+        tests = [_wald(top, fits.by_name[name], Specification.named(name).tied, with_tau) for name in names]
+        statistics, p_values = np.transpose(tests)
+        table = table.assign(lr=np.nan, p_value=np.where(table["df"] > 0, p_values, np.nan), wald=statistics)
+        if not with_tau:
+            notices.append(_TAU_UNTESTED)
+        if any(each.code == "local-maxima" for each in top.notices):
+            notices.append(_WALD_IS_LOCAL)
+    notices += _doubtful_rows(table) + weak_evidence(top.tests, model.clustered)
     with one_thread():
-        notices += [each.failure for each in run_checks(design, model, top) if each.failure]
+        notices += notices_of(run_checks(design, model, top))
     recommended, reason = _recommend(table, largest)
     return Comparison(
         table=table,
@@ -107,8 +115,10 @@ def _row(fit: Estimate, top: Estimate, n_obs: int) -> dict[str, object]:
     }
 
 
-def _wald(top: Estimate, small: Estimate, ties: bool) -> float:
-    return wald(top.values, top.covariance, restrictions_to(top.parameters, small.parameters, ties))
+def _wald(top: Estimate, small: Estimate, ties: bool, with_tau: bool) -> tuple[float, float]:
+    return wald_test(
+        top.values, top.covariance, restrictions_to(top.parameters, small.parameters, ties, with_tau)
+    )
 
 
 def _doubtful_rows(table: pd.DataFrame) -> list[Notice]:

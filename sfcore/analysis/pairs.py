@@ -8,7 +8,7 @@ import pandas as pd
 
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
-from sfcore.models.hypotheses import chi_square_p, restrictions_to, wald
+from sfcore.models.hypotheses import chi_square_p, restrictions_to, tau_can_be_tested, wald_test
 from sfcore.results.measures import ranks
 from sfcore.results.result import FitResult
 from sfcore.types import Array
@@ -114,22 +114,32 @@ def _test(smaller: tuple[str, FitResult], larger: tuple[str, FitResult]) -> Verd
     if clustered and not large.model.clustered:
         return Verdict(method, False, f"It needs clustered standard errors in {large_name} too.")
     statistic, df = max(2 * (large.loglik - small.loglik), 0.0), large.n_params - small.n_params
-    if clustered:
-        ties = "=" in str(small.model.spatial) and "=" not in str(large.model.spatial)
-        restrictions = restrictions_to(_parameters(large), _parameters(small), ties)
-        covariance = large.tables["covariance"].iloc[:, 1:].to_numpy()
-        if "=" in str(large.model.spatial):  # τ is γ there, so dropping both is one restriction
-            restrictions = restrictions[restrictions @ (large.coefficients["term"] == "tau").to_numpy() == 0]
-        statistic = wald(large.coefficients["estimate"].to_numpy(), covariance, restrictions)
-    if np.isnan(statistic):
-        return Verdict(method, False, f"A parameter that {small_name} drops has no standard error.")
     p_value = chi_square_p(statistic, df)
+    if clustered:
+        statistic, p_value = _wald(small, large)
+    if np.isnan(statistic):
+        return Verdict(method, False, f"A parameter that {small_name} drops is not identified well enough.")
     outcome = "rejected" if p_value < 0.05 else "not rejected"
     text = (
         f"{small_name} is {outcome} against {large_name} at the 5% level: "
         f"{short} {statistic:.2f} on {df} df, p = {p_value:.3g}."
     )
     return Verdict(method, True, text, statistic, p_value)
+
+
+def _wald(small: FitResult, large: FitResult) -> tuple[float, float]:
+    parameters, table = _parameters(large), large.coefficients
+    tied = ["=" in str(fit.model.spatial) for fit in (small, large)]
+    # Where the larger model ties τ to γ, dropping both is one restriction.
+    restrictions = restrictions_to(parameters, _parameters(small), ties=tied[0], with_tau=not tied[1])
+    of_tau = [each[:2] == ("spatial", "tau") for each in parameters]
+    if restrictions[:, of_tau].any() and not tau_can_be_tested(
+        parameters, table["std_error"].to_numpy(), large.statistics
+    ):
+        return np.nan, np.nan
+    return wald_test(
+        table["estimate"].to_numpy(), large.tables["covariance"].iloc[:, 1:].to_numpy(), restrictions
+    )
 
 
 def efficiency_by_unit(fits: Mapping[str, FitResult], period: str | None = None) -> pd.DataFrame:

@@ -105,7 +105,9 @@ class Replications:
             if true is None or not (own > 0 and error > 0):
                 continue
             if parameter.block == "variance":
-                values[index] = true * (values[index] / true) ** (error / true * values[index] / own)
+                # Near 0 a variance's own error says little, so the stretch is limited.
+                stretch = np.clip(error / true * values[index] / own, 1 / 3, 3)
+                values[index] = true * (values[index] / true) ** stretch
             else:
                 values[index] = true + (values[index] - true) * error / own
             if parameter.block == "spatial":

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -126,7 +127,9 @@ def _diagnose(study: Study, arguments: Namespace) -> Output:
 
     design, fit = study.design(), study.fit(_progress)
     skew = diagnostics.least_squares_skew(design)
-    print(f"Skewness of the least-squares residuals: {skew.value:.4f} (one-sided p = {skew.p_value:.3g})")
+    print(
+        f"Skewness of the pooled least-squares residuals: {skew.value:.4f} (one-sided p = {skew.p_value:.3g})"
+    )
     files = {}
     if names := used_weights(fit.model) or list(study.settings.weights):
         tables = [diagnostics.morans_i(fit, study.weights(name)).assign(weights=name) for name in names]
@@ -183,7 +186,9 @@ def _table(arguments: Namespace) -> Output:
         f"({number}) {path.stem}": load_study(path).fit(_progress)
         for number, path in enumerate(arguments.studies, 1)
     }
-    _tell(notice for fit in fits.values() for notice in fit.notices)
+    _tell(
+        replace(each, message=f"{name}: {each.message}") for name, fit in fits.items() for each in fit.notices
+    )
     table = journal_table(fits)
     return {f"table{ending}": write(table) for ending, write in TABLE_FORMATS.values()}
 

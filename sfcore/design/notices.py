@@ -7,7 +7,7 @@ from sfcore.errors import Notice, listing
 def no_lag(terms: list[str]) -> Notice:
     return Notice(
         "lags-left-out",
-        f"There is no lag of {listing(['const', *terms])} among those of x: "
+        f"There is no lag of {listing(terms)}: "
         "such a lag only repeats the term, times the row sums of the weights.",
     )
 
@@ -36,4 +36,13 @@ def absorbed(parameters: list[Parameter]) -> Notice:
         "absorbed-terms" if others else "fixed-intercepts",
         f"Fixed intercepts absorb {what}. Efficiency is then relative to each unit's own level: "
         "it shows a unit's good and bad periods, not which units are lastingly better.",
+    )
+
+
+def redundant_dummies(parameters: list[Parameter]) -> Notice:
+    return Notice(
+        "redundant-dummies",
+        f"The other dummies and intercepts already span {listing(each.term for each in parameters)}, "
+        "which are left out.",
+        "Do not read the remaining dummies one by one. No other estimate changes.",
     )

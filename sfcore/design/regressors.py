@@ -69,7 +69,7 @@ def regressors(
         raise InputError("Lags and means of x need at least one input. Add one under 'inputs'.")
     lagged = {name: _lags(design, inputs, name) for name in (*lags_of_x, *lagged_means)}
     lags = [column for name in lags_of_x for column in lagged[name]]
-    notices = [_left_unlagged(design, lagged[name]) for name in lags_of_x]
+    notices = []
 
     first_order = [
         column
@@ -84,13 +84,20 @@ def regressors(
             notices.append(wording.no_unit_mean(steady))
 
     if within:
-        absorbed = [each.parameter for each in own + lags if not _varies_within(design, each.values)]
+        absorbed = [each.parameter for each in own + lags if not varies_within(design, each.values)]
         own, lags = ([each for each in part if each.parameter not in absorbed] for part in (own, lags))
         notices.append(wording.absorbed(absorbed))
         if not own:
             raise InputError("Fixed intercepts absorb every term. Add an input that varies within units.")
+    if redundant := _redundant_dummies(design, own, within):
+        own = [each for each in own if each.parameter not in redundant]
+        notices.append(wording.redundant_dummies(redundant))
     x = Regressors(own + lags, notices, within)
-    return _with_row_sums(design, x, lags_of_y, lags_of_x, lagged_means) if row_sums else x
+    if row_sums:
+        x = _with_row_sums(design, x, lags_of_y, lags_of_x, lagged_means)
+    return replace(
+        x, notices=[each for name in lags_of_x for each in _left_unlagged(design, x, name)] + x.notices
+    )
 
 
 def is_row_sum(parameter: Parameter) -> bool:
@@ -101,8 +108,30 @@ def _differs(one: Array, other: Array | float) -> bool:
     return bool(np.abs(one - other).max() > COLLINEAR * np.abs(one).max())
 
 
-def _varies_within(design: Design, values: Array) -> bool:
+def varies_within(design: Design, values: Array) -> bool:
     return _differs(values, design.unit_means(values)[design.unit])
+
+
+def spanned_columns(matrix: Array) -> Array:
+    """Which columns are combinations of those before them."""
+    gram = matrix.T @ matrix
+    sizes, spanned = np.diag(gram).copy(), np.zeros(len(gram), dtype=bool)
+    for index in range(len(gram)):
+        spanned[index] = gram[index, index] <= _SPANNED**2 * sizes[index]
+        if not spanned[index]:
+            gram -= np.outer(gram[index], gram[index]) / gram[index, index]
+    return spanned
+
+
+def _redundant_dummies(design: Design, own: list[Column], within: bool) -> list[Parameter]:
+    """Those that the intercepts and the other dummies span. Which of a set goes changes no other estimate."""
+    names = {term.name for term in design.terms if term.dummy}
+    dummies = [each for each in own if each.parameter.block == "frontier" and each.parameter.term in names]
+    if not dummies or not (within or design.frontier.period_dummies):
+        return []
+    matrix = np.column_stack([each.values for each in dummies])
+    spanned = spanned_columns(design.within(matrix) if within else matrix - matrix.mean(axis=0))
+    return [each.parameter for each, redundant in zip(dummies, spanned, strict=True) if redundant]
 
 
 def _lags(design: Design, inputs: list[Column], name: str) -> list[Column]:
@@ -115,9 +144,17 @@ def _lags(design: Design, inputs: list[Column], name: str) -> list[Column]:
     ]
 
 
-def _left_unlagged(design: Design, lags: list[Column]) -> Notice:
-    lagged = {each.parameter.term for each in lags}
-    return wording.no_lag([term.name for term in design.terms if term.factors and term.name not in lagged])
+def _left_unlagged(design: Design, x: Regressors, name: str) -> list[Notice]:
+    """The variables, and the constant, that the model has without their lags."""
+    lagged = {
+        each.term
+        for each in x.parameters
+        if each.block == "lag" and (each.weights == name or is_row_sum(each))
+    }
+    own = {each.term for each in x.parameters if each.block == "frontier"}
+    names = ["const", *(term.name for term in design.terms if term.factors)]
+    left = [each for each in names if each in own and each not in lagged]
+    return [wording.no_lag(left)] if left else []
 
 
 def _unit_means(design: Design, columns: list[Column], block: str) -> tuple[list[Column], list[str]]:
@@ -155,7 +192,7 @@ def _with_row_sums(
     n_terms = sum(each.parameter.block == "frontier" for each in own)
     for name in lagged_means:
         sums = design.stacked(name).lag(np.ones(design.n_obs))
-        block = "mean_lag" if _varies_within(design, sums) else "lag"
+        block = "mean_lag" if varies_within(design, sums) else "lag"
         means = design.unit_means(sums)[design.unit]
         if not spans(own, means):
             # Before the means, so that `Standardised` clears them of it.

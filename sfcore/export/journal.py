@@ -39,7 +39,8 @@ SYMBOLS = {
 _DOUBTS = {
     "not-converged": "did not converge",
     "boundary": "has a maximum on a bound",
-    "wrong-skew": "finds no inefficiency in a component",
+    "wrong-skew": "finds no inefficiency, or none of one kind",
+    "no-noise": "finds no noise",
 }
 
 

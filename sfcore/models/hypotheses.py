@@ -1,6 +1,6 @@
 """The tests that the families share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy import special
@@ -8,6 +8,8 @@ from scipy import special
 from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import NO_GAIN, Estimate, Hypothesis
 from sfcore.types import Array
+
+INEFFICIENCY_P = "p_no_inefficiency_unclustered"  # a statistic of a fit whose tests are Wald tests
 
 
 def chi_square_p(statistic: float, df: float) -> float:
@@ -27,7 +29,10 @@ def one_sided_wald(null: str, log_error: float, power: int) -> Hypothesis:
     """Of σ = 0, by the power of σ whose estimate is near normal there. `log_error` is that of log σ."""
     statistic = (power * log_error) ** -2.0
     p_value = chi_square_p(statistic, 1) / 2 if statistic else 1.0
-    return Hypothesis(null, "Wald, clustered, ½χ²(0) + ½χ²(1), approximate", statistic, 1, p_value)
+    method = "Wald, clustered, ½χ²(0) + ½χ²(1), approximate"
+    if np.isnan(statistic):
+        method = "None: a Wald test needs a standard error"
+    return Hypothesis(null, method, statistic, 1, p_value)
 
 
 def wald(values: Array, covariance: Array, restrictions: Array) -> float:
@@ -49,14 +54,33 @@ def wald(values: Array, covariance: Array, restrictions: Array) -> float:
     return float(gap / errors @ np.linalg.solve(correlation, gap / errors))
 
 
-def restrictions_to(large: list[Parameter], small: Collection[Parameter], ties: bool) -> Array:
+def tau_can_be_tested(parameters: list[Parameter], errors: Array, statistics: Mapping[str, float]) -> bool:
+    """τ is unidentified without inefficiency.
+
+    It then runs to a bound, and its standard error means nothing.
+    """
+    of_tau = [error for each, error in zip(parameters, errors, strict=True) if each[:2] == ("spatial", "tau")]
+    return not of_tau or bool(np.isfinite(of_tau[0]) and statistics.get(INEFFICIENCY_P, 0.0) < 0.01)
+
+
+def restrictions_to(
+    large: list[Parameter], small: Collection[Parameter], ties: bool, with_tau: bool
+) -> Array:
     """The rows that set to 0 what a smaller model lacks and, if it alone `ties` them, τ − γ."""
     identity = np.eye(len(large))
     rows = [row for row, each in zip(identity, large, strict=True) if each not in small]
     spatial = {each.term: row for row, each in zip(identity, large, strict=True) if each.block == "spatial"}
-    if ties and "tau" in spatial:
-        rows.append(spatial["tau"] - spatial["gamma"])
+    if "tau" in spatial:
+        if ties:
+            rows.append(spatial["tau"] - spatial["gamma"])
+        rows = [row for row in rows if with_tau or not row @ spatial["tau"]]
     return np.reshape(rows, (len(rows), len(large)))
+
+
+def wald_test(values: Array, covariance: Array, restrictions: Array) -> tuple[float, float]:
+    """The statistic and its p-value, which is 1 where there is nothing to test."""
+    statistic = wald(values, covariance, restrictions)
+    return statistic, chi_square_p(statistic, len(restrictions)) if len(restrictions) else 1.0
 
 
 def test_of_block(

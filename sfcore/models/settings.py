@@ -88,9 +88,9 @@ def with_changes(model: ModelSettings, changes: Mapping[str, Any]) -> ModelSetti
     }
     if names := named_weights(model):
         kept["weights"] = names[0]
-    if model.spatial and family.specifications:
-        kept["spatial"] = "".join(each for each in family.letters if each in model.spatial) or "none"
-    return ModelSettings.of(**{**kept, **changes})
+    if family.specifications:
+        kept["spatial"] = "".join(each for each in family.letters if each in (model.spatial or "")) or "none"
+    return ModelSettings.of(**{key: value for key, value in {**kept, **changes}.items() if value is not None})
 
 
 def resolve(model: ModelSettings, available: Collection[str]) -> ModelSettings:

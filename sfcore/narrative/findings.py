@@ -90,12 +90,14 @@ def read_ranking(fit: FitResult, table: pd.DataFrame, measure: str, when: str) -
             f"{above} give more than they receive ({when}): these are the centers. "
             f"The largest is {top}; the largest net recipient is {bottom}."
         )
-    meaning = ""
-    if measure.startswith(("te", "nie", "nve")):
-        own = fit.model.unit_intercepts == "fixed"
-        meaning = (
-            " A value of 1 is on the unit's own frontier." if own else " A value of 1 is on the frontier."
+    of_efficiency = measure.startswith(("te", "nie", "nve"))
+    if of_efficiency and fit.model.unit_intercepts == "fixed":
+        return (
+            f"{about.label} averages {values.mean():.3f} ({when}). "
+            "With fixed intercepts each unit is measured against its own level, "
+            "so a ranking shows who had a good period, not who is better."
         )
+    meaning = " A value of 1 is on the frontier." if of_efficiency else ""
     return (
         f"{about.label} averages {values.mean():.3f} ({when}), "
         f"from {values.iloc[-1]:.3f} for {names.iloc[-1]} "

@@ -91,7 +91,7 @@ def _options(fit: FitResult) -> list[str]:
     model, sentences = fit.model, []
     if model.unit_intercepts != "none":
         sentences.append(_INTERCEPTS[model.unit_intercepts])
-    if model.mundlak != "none":
+    if (fit.coefficients["block"] == "mean").any():
         sentences.append(f"We add the units' means of {_MEANS[model.mundlak]} (Mundlak means).")
     if any(map(is_row_sum, parameter_values(fit.coefficients))):
         sentences.append(

@@ -10,11 +10,22 @@ import numpy as np
 import pandas as pd
 
 from sfcore.errors import Notice, percent, quote
+from sfcore.models.settings import ModelSettings
 from sfcore.results.growth import decompose
 from sfcore.results.spillovers import Spillovers
 from sfcore.types import Array
 
-ABOUT_CENTERS = ("centers-follow-weights", "rho-not-significant", "negative-rho")
+ABOUT_CENTERS = (
+    "centers-follow-weights",
+    "rho-not-significant",
+    "negative-rho",
+    "rho-or-shocks",
+    "rho-biased-by-dummies",
+)
+_COMPETITION = (
+    "no unit gives anything through it. "
+    "A positive net spillover means that a unit takes less from its neighbours than they take from it."
+)
 _MOSTLY = 0.5  # of a net measure's variance
 
 
@@ -59,7 +70,7 @@ def _explained(net: Array, position: Array) -> float:
 
 def _follow_the_weights(shares: dict[str, float]) -> list[Notice]:
     found = [
-        f"{share:.0%} of the variation in net spillovers of {what}"
+        f"{'over 99%' if share > 0.99 else format(share, '.0%')} of the variation in net spillovers of {what}"
         for what, share in shares.items()
         if share > _MOSTLY
     ]
@@ -75,26 +86,35 @@ def _follow_the_weights(shares: dict[str, float]) -> list[Notice]:
     ]
 
 
-def of_rho(coefficients: pd.DataFrame, level: float) -> list[Notice]:
+def of_rho(coefficients: pd.DataFrame, model: ModelSettings) -> list[Notice]:
     """What the sign and the interval of each ρ mean for the spillovers that rest on it."""
     rows = coefficients[(coefficients["block"] == "spatial") & (coefficients["term"] == "rho")].dropna(
         subset="estimate"
     )
+    if model.description.spreads_inefficiency:
+        resting, meaning = (
+            "the spillovers of inefficiency",
+            "an inefficient unit makes its neighbours more efficient.",
+        )
+    else:
+        resting, meaning = "the spillovers and centers", _COMPETITION
     notices = []
     for row in rows.itertuples():
-        rho = f"ρ under {quote(row.weights)}" if len(rows) > 1 else "ρ"
-        if row.ci_low <= 0 <= row.ci_high:
+        rho, unclear = (
+            f"ρ under {quote(row.weights)}" if len(rows) > 1 else "ρ",
+            row.ci_low <= 0 <= row.ci_high,
+        )
+        if unclear:
+            interval = f"{percent(model.level)} interval {row.ci_low:.3f} to {row.ci_high:.3f}"
             message = (
-                f"{rho} is not distinguishable from 0 "
-                f"({percent(level)} interval {row.ci_low:.3f} to {row.ci_high:.3f}), "
-                "so neither are the spillovers and centers that rest on it."
+                f"{rho} is not distinguishable from 0 ({interval}), so neither are {resting} that rest on it."
             )
             notices.append(Notice("rho-not-significant", message))
         if row.estimate < 0:
-            message = (
-                f"{rho} is negative ({row.estimate:.3f}), which is competition: "
-                "no unit gives anything through it. A positive net spillover means "
-                "that a unit takes less from its neighbours than they take from it."
+            verb = "which, if it is real, is" if unclear else "which is"
+            notices.append(
+                Notice(
+                    "negative-rho", f"{rho} is negative ({row.estimate:.3f}), {verb} competition: {meaning}"
+                )
             )
-            notices.append(Notice("negative-rho", message))
     return notices

@@ -12,10 +12,16 @@ def _number(value: float) -> str:
     return f"{value:.5g}"
 
 
+def _plain(table: pd.DataFrame) -> str:
+    if table.select_dtypes("number").empty:  # sentences read better unpadded
+        return "\n".join(": ".join(row) for row in table.itertuples(index=False))
+    return table.to_string(index=False, na_rep="", float_format=_number)
+
+
 def as_text(heading: Sequence[str], tables: Iterable[pd.DataFrame], notices: Iterable[Notice]) -> str:
     blocks = [
         "\n".join(heading),
-        *(table.to_string(index=False, na_rep="", float_format=_number) for table in tables),
+        *map(_plain, tables),
         "\n".join(f"[{notice.code}] {notice.text}" for notice in notices),
     ]
     return "\n\n".join(blocks).rstrip()

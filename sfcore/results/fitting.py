@@ -16,10 +16,12 @@ from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import used_weights
 from sfcore.numerics.threads import one_thread
 from sfcore.results.centers import Centers, find_centers, of_rho
-from sfcore.results.checks.verdicts import Check, checks_table, run_checks
+from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
 from sfcore.results.coefficients import coefficient_table, covariance_table
 from sfcore.results.effects import mean_effects, unit_effects
 from sfcore.results.notices import (
+    above_one,
+    bias_from_dummies,
     far_from_frontier,
     few_clusters,
     no_growth,
@@ -113,13 +115,15 @@ def _result(
         *design.notices,
         *of_the_panel(design, model),
         *found.notices,
-        *(each.failure for each in checks if each.failure),
+        *notices_of(checks),
+        *bias_from_dummies(design, model, found),
         *monotonicity,
         *of_the_order(design, model),
         *few_clusters(design, model),
         *far_from_frontier(found.efficiency["te"]),
-        *weak_evidence(found.tests),
-        *of_rho(tables["coefficients"], model.level),
+        *weak_evidence(found.tests, model.clustered),
+        *above_one(tables["efficiency"]),
+        *of_rho(tables["coefficients"], model),
         *centers.notices,
     ]
     return FitResult(

@@ -78,6 +78,11 @@ def interval_columns(fit: FitResult) -> tuple[str, str]:
     return ("te_low_full", "te_high_full") if "te_low_full" in fit.efficiency else ("te_low", "te_high")
 
 
+def interval_name(fit: FitResult) -> str:
+    full = fit.bayesian or "te_low_full" in fit.efficiency
+    return f"{percent(fit.model.level)} {'interval' if full else 'conditional interval'}"
+
+
 def details_of(fit: FitResult, measure: str, one_period: bool) -> dict[str, str]:
     """The columns that are shown beside a measure, with their labels.
 
@@ -86,7 +91,7 @@ def details_of(fit: FitResult, measure: str, one_period: bool) -> dict[str, str]
     about = MEASURES[measure]
     details = {name: MEASURES[name].label for name in about.details if table_with(fit, name) is not None}
     if about.has_interval and one_period:
-        labels = (f"{percent(fit.model.level)} interval {end}" for end in ("from", "to"))
+        labels = (f"{interval_name(fit)} {end}" for end in ("from", "to"))
         details |= zip(interval_columns(fit), labels, strict=True)
     return details
 

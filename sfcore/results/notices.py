@@ -2,15 +2,20 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from sfcore.design.design import Design, uneven_period_notices
+from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import Notice, Setting, count, listing, quote
-from sfcore.models.estimate import Hypothesis
+from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks, used_weights
+from sfcore.results.spillovers import mean_feedback
 from sfcore.types import Array
 
 _ENOUGH_CLUSTERS = 30
+_NOTABLE_BIAS = 0.5  # in standard errors: a 95% interval then covers under 92%
 
 
 def of_the_panel(design: Design, model: ModelOptions) -> list[Notice]:
@@ -56,6 +61,35 @@ def of_the_order(design: Design, model: ModelOptions) -> list[Notice]:
     return [Notice("order-matters", message, remedy, (Setting("model", "spatial", spatial),))]
 
 
+def bias_from_dummies(design: Design, model: ModelOptions, found: Estimate) -> list[Notice]:
+    """Period dummies use up each period's mean, but the Jacobian still counts it, and pulls ρ down.
+
+    Taking it out would add T·mean(W·M·1) to the score of ρ. One Newton step gives the size of the bias.
+    """
+    names = networks(model, "y")
+    if (
+        not (names and design.spans_periods and found.noise)
+        or (information := found.noise().rho_covariance) is None
+    ):
+        return []
+    periods = design.n_periods - (model.unit_intercepts == "fixed")
+    shifts = information @ (periods * mean_feedback(design, model, found))
+    notices = []
+    for name, shift in zip(names, shifts, strict=True):
+        index = found.parameters.index(Parameter("spatial", "rho", name))
+        if shift > _NOTABLE_BIAS * found.errors[index]:
+            rho = f"ρ under {quote(name)}" if len(names) > 1 else "ρ"
+            message = (
+                f"Period dummies bias {rho} downward, here by about {shift:.2g}, "
+                f"which is {shift / found.errors[index]:.1f} standard errors: "
+                "without that bias, "
+                f"{found.values[index]:.2f} would be near {found.values[index] + shift:.2f}."
+            )
+            remedy = "The bias shrinks with more units, and with fewer neighbours for each."
+            notices.append(Notice("rho-biased-by-dummies", message, remedy))
+    return notices
+
+
 def few_clusters(design: Design, model: ModelOptions) -> list[Notice]:
     if not model.clustered or len(design.units) >= _ENOUGH_CLUSTERS:
         return []
@@ -63,18 +97,33 @@ def few_clusters(design: Design, model: ModelOptions) -> list[Notice]:
     return [Notice("few-clusters", message, "Read marginal results with caution.")]
 
 
-def weak_evidence(tests: list[Hypothesis]) -> list[Notice]:
+def weak_evidence(tests: list[Hypothesis], clustered: bool) -> list[Notice]:
     """Where some inefficiency was estimated, but its test does not reject."""
+    caveat = (
+        " Under clustering this test is conservative, so that is weak evidence against it."
+        if clustered
+        else ""
+    )
     return [
         Notice(
             "weak-inefficiency",
             f"The hypothesis of {each.null} is not rejected (p = {each.p_value:.2f}), "
-            "so the efficiencies may be noise.",
+            f"so the efficiencies may be noise.{caveat}",
             "Read them with their intervals.",
         )
         for each in tests
         if each.null.endswith(" inefficiency") and 0.05 < each.p_value < 1
     ]
+
+
+def above_one(efficiency: pd.DataFrame) -> list[Notice]:
+    if efficiency["te"].max() > 1 + 1e-12 or efficiency["te_high_full"].max() <= 1 + 1e-12:
+        return []
+    message = (
+        "Some efficiency intervals reach above 1, "
+        "because a spatial parameter of inefficiency may be negative."
+    )
+    return [Notice("interval-above-one", message, "They are not clipped.")]
 
 
 def no_growth(absorbed: list[str]) -> Notice:

@@ -184,5 +184,6 @@ class FitResult:
         return [*lines, f"mean efficiency {self.efficiency['te'].mean():.4f}"]
 
     def _shown_tables(self) -> list[pd.DataFrame]:
-        tables = (self.coefficients, self.effects, self.tests, self.checks)
+        checks = pd.DataFrame(self.findings.items(), columns=["check", "outcome"])
+        tables = (self.coefficients, self.effects, self.tests, checks)
         return [table for table in tables if table is not None and len(table)]

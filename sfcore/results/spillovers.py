@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
+from sfcore.models.estimate import Estimate
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks
 from sfcore.numerics.multiplier import Multiplier
@@ -81,3 +82,10 @@ class Spillovers:
         direct, spill_out = own * te, given * te
         spill_in = self.spread(te) - direct
         return {"direct": direct, "spill_in": spill_in, "spill_out": spill_out, "net": spill_out - spill_in}
+
+
+def mean_feedback(design: Design, model: ModelOptions, found: Estimate) -> Array:
+    """For each lag of y, the mean of W_m·M·1: how much of a shock to all units comes back through it."""
+    spillovers = Spillovers(design, model, found.parameters, found.values)
+    spread = spillovers.spread(np.ones(design.n_obs))
+    return np.array([design.stacked(name).lag(spread).mean() for name in spillovers.lags_of_y])

@@ -41,6 +41,9 @@ def test_a_new_study_on_a_panel_starts_with_clustered_errors(user):
     start_with(user, sample_folder("us-states") / "panel.csv", sample_folder("us-states") / "states.zip")
     user.go("Model")
     assert user.field("Standard errors").input_value() == "Clustered by unit"
+    user.choose("Unit intercepts", "Random")
+    user.click("How efficient is each unit")
+    assert user.field("Unit intercepts").input_value() == "Random"
     user.click("How much inefficiency comes from neighbours")
     expect(user.field("Standard errors")).to_be_disabled()
     user.click("How efficient is each unit")

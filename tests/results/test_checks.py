@@ -69,7 +69,7 @@ def assert_fails_and_is_mended(faulty, code):
     fit = faulty.fit()
     notice = next(each for each in fit.notices if each.code == code)
     assert not fit.checks.set_index("check")["passed"][code] and notice.severity == "warning"
-    assert notice.settings and all(f"{each.key} = " in notice.text for each in notice.settings)
+    assert notice.settings and all(f" {each.key}" in notice.text for each in notice.settings)
     assert any(character.isdigit() for character in notice.message)
     mended = faulty.remedied(notice).fit()
     assert code not in codes(mended) and mended.checks.set_index("check")["passed"][code]

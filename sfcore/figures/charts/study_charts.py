@@ -9,7 +9,7 @@ from scipy import stats
 from sfcore.errors import percent
 from sfcore.figures.charts.chart import COLOURS, Chart, Series
 from sfcore.figures.classes import colours
-from sfcore.results.measures import MEASURES, by_frame, interval_columns
+from sfcore.results.measures import MEASURES, by_frame, interval_columns, interval_name
 from sfcore.results.result import FitResult
 from sfcore.types import Array
 from sfcore.weights.matrix import Weights
@@ -124,7 +124,7 @@ def ranking_chart(table: pd.DataFrame, measure: str, fit: FitResult) -> Chart:
         text=table.get("name", table["unit"]),
     )
     return Chart(
-        "Units in order" if low is None else f"Units in order, with {percent(fit.model.level)} intervals",
+        "Units in order" if low is None else f"Units in order, with {interval_name(fit)}s",
         "Position",
         MEASURES[measure].label,
         [series],

@@ -14,6 +14,10 @@ from sfcore.models.nested.search import Mode
 from sfcore.types import Array
 
 
+def likelihood_ratio(null: str, nested: NestedModel, spec: Specification, found: Reported) -> Hypothesis:
+    return one_sided_test(null, found.gain, len(nested.problem.at.phi) + (spec.u and not spec.tied))
+
+
 def inefficiency_tests(
     nested: NestedModel, spec: Specification, found: Reported, of_free: Array
 ) -> list[Hypothesis]:
@@ -21,7 +25,7 @@ def inefficiency_tests(
     persistent = problem.intercepts == "persistent"
     null = "no transient inefficiency" if persistent else "no inefficiency"
     if not nested.model.clustered:
-        tests = [one_sided_test(null, found.gain, len(problem.at.phi) + (spec.u and not spec.tied))]
+        tests = [likelihood_ratio(null, nested, spec, found)]
         return (
             [*tests, one_sided_test("no persistent inefficiency", found.persistent_gain)]
             if persistent

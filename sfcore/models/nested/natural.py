@@ -7,7 +7,7 @@ import numpy as np
 from sfcore.design.parameters import Parameter
 from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 from sfcore.models.nested.likelihood import Likelihood
-from sfcore.models.nested.model import SIGMA_ETA2, SIGMA_KAPPA2, NestedModel
+from sfcore.models.nested.model import SIGMA_ETA2, SIGMA_KAPPA2, SIGMA_U2, SIGMA_V2, NestedModel
 from sfcore.models.nested.problem import Point
 from sfcore.numerics.optimise import transform_covariance
 from sfcore.types import Array
@@ -27,10 +27,17 @@ class Natural:
             self.values[positions] /= scaling.scale
             self._jacobian[positions, positions] = 1 / scaling.scale
         # σ_v and σ_u are reported where their determinants are 0.
-        self._variance(at.log_sigma_v, 0.0, eta=-nested.of_d.centre / nested.of_d.scale)
+        noise, inefficiency = at.log_sigma_v, at.log_ratio
+        self.no_noise = (
+            likelihood.inefficient and point.log_ratio >= likelihood.problem.limits[1][at.log_ratio]
+        )
+        if self.no_noise:  # it is σ_v that is on a bound, so it takes the place of the ratio
+            noise, inefficiency = inefficiency, noise
+            self.parameters[noise], self.parameters[inefficiency] = SIGMA_V2, SIGMA_U2
+        self._variance(noise, 0.0, eta=-nested.of_d.centre / nested.of_d.scale)
         damping, damping_slope, _ = likelihood.damping(point)
         to_zero = -nested.of_z.centre / nested.of_z.scale
-        self._variance(at.log_ratio, point.log_ratio + damping, log_ratio=1, tau=damping_slope, phi=to_zero)
+        self._variance(inefficiency, point.log_ratio + damping, log_ratio=1, tau=damping_slope, phi=to_zero)
         if not likelihood.inefficient:
             self.values[at.phi] = self.values[at.tau] = np.nan
             self.values[at.log_ratio] = 0.0

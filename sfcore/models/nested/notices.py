@@ -1,6 +1,6 @@
 """The wording of the nested families' notices."""
 
-from sfcore.errors import Notice, count, listing
+from sfcore.errors import Notice, Setting, count, listing
 
 _OTHER_FAMILIES = "For each unit's own inefficiency, use the family sar-sf, stsfa, bayes or multi-network."
 
@@ -10,6 +10,25 @@ NO_UNIT_EFFECTS = Notice(
     "no-unit-effects",
     "The likelihood is highest with no lasting differences between units, "
     "so σ_κ² is 0 and the fit is the pooled one.",
+)
+NO_NOISE = Notice(
+    "no-noise",
+    "The variance of the noise has gone to 0, "
+    "so all that the frontier leaves unexplained is counted as inefficiency. "
+    "The data cannot tell the two apart.",
+    "Do not rely on the efficiencies or their intervals.",
+)
+TWO_PERIODS = Notice(
+    "two-periods",
+    "With two periods, fixed intercepts leave only a difference, which is symmetric, "
+    "so inefficiency is barely identified.",
+    "Use random intercepts with Mundlak means.",
+    (Setting("model", "unit_intercepts", "random"), Setting("model", "mundlak", "first-order")),
+)
+ONLY_UNEQUAL_NOISE = Notice(
+    "only-unequal-noise",
+    "With the variance of the noise modelled, no inefficiency is left. "
+    "Any that a fit without it finds may be unequal noise.",
 )
 TAU_LEFT_OUT = Notice(
     "unidentified",
@@ -25,7 +44,8 @@ FLAT_EFFICIENCY = Notice(
 PERIOD_DUMMIES = Notice(
     "period-dummies",
     "Period dummies absorb most of the inefficiency draw, so the level of efficiency is barely identified.",
-    "Use a trend in their place, or another family.",
+    "If common shocks call for them, read only the ranking within a period, or use the family sar-sf. "
+    "Otherwise use a trend in their place.",
 )
 SKEW_FROM_DETERMINANTS = Notice(
     "skew-from-determinants",

@@ -7,16 +7,14 @@ import numpy as np
 from scipy import special
 
 from sfcore.design.specification import Specification
-from sfcore.errors import Notice
-from sfcore.models import notices as shared
 from sfcore.models.estimate import Estimate, efficiency_columns
-from sfcore.models.hypotheses import test_of_block, test_of_means
+from sfcore.models.hypotheses import INEFFICIENCY_P, test_of_block, test_of_means
 from sfcore.models.intervals import SIMULATED_ROWS, Doubt
 from sfcore.models.nested import notices
-from sfcore.models.nested.hypotheses import inefficiency_tests
+from sfcore.models.nested.findings import notices_of
+from sfcore.models.nested.hypotheses import inefficiency_tests, likelihood_ratio
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.limits import (
-    Reported,
     simplest,
 )
 from sfcore.models.nested.model import NestedModel
@@ -28,8 +26,6 @@ from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
 
-_RIVAL = 3.0  # in log-likelihood: another maximum this close is worth a notice
-_FAR_FROM_DATA = 10.0  # in log σ, between the determinants' means and 0
 _QUADRATURE_COST = 3  # rows count this many times toward the limit for simulation
 _QUICK_LINKS_UNITS = 300
 
@@ -58,7 +54,10 @@ def report(nested: NestedModel, spec: Specification, modes: list[Mode], own_effi
         efficiency=efficiency_columns(posterior, own_efficiency, model.level)
         | _components(problem.intercepts, posterior),
         residuals=residuals_of(likelihood, mode, posterior.mean),
-        notices=_notices(nested, spec, found, modes, natural, np.diag(covariance)),
+        notices=notices_of(nested, spec, found, modes, natural, np.diag(covariance)),
+        statistics={INEFFICIENCY_P: likelihood_ratio("", nested, spec, found).p_value}
+        if model.clustered
+        else {},
         full_interval=partial(_full_interval, likelihood, mode, of_free),
         noise=partial(noise_of, likelihood, mode),
         clustered=roughly_clustered,
@@ -91,63 +90,3 @@ def _full_interval(likelihood: Likelihood, mode: Mode, of_free: Array, level: fl
         costly=problem.n_obs * (_QUADRATURE_COST if by_quadrature else 1) > SIMULATED_ROWS,
     )
     return doubt.interval(level)
-
-
-def _notices(
-    nested: NestedModel,
-    spec: Specification,
-    found: Reported,
-    modes: list[Mode],
-    natural: Natural,
-    variances: Array,
-) -> list[Notice]:
-    problem, likelihood = nested.problem, found.likelihood
-    listed = list(problem.regressors.notices)
-    if not likelihood.inefficient:
-        listed.append(
-            shared.wrong_skew(
-                "transient inefficiency" if problem.intercepts == "persistent" else "inefficiency"
-            )
-        )
-    elif len(modes) > 1 and modes[0].value - modes[1].value < _RIVAL:
-        listed.append(notices.local_maxima(modes[0].value, modes[1].value))
-    if found.persistent_gain == 0:
-        listed.append(shared.wrong_skew("persistent inefficiency"))
-    if problem.intercepts != "none" and likelihood.problem.intercepts == "none":
-        listed.append(notices.NO_UNIT_EFFECTS)
-    if (
-        problem.intercepts == "fixed"
-        and (single := np.flatnonzero(np.bincount(problem.design.unit) == 1)).size
-    ):
-        listed.append(notices.single_periods([problem.design.units[each] for each in single]))
-    return (
-        listed
-        + _search_notices(nested, likelihood, found.mode, natural, variances)
-        + _range_notices(nested, spec)
-    )
-
-
-def _search_notices(
-    nested: NestedModel, likelihood: Likelihood, mode: Mode, natural: Natural, variances: Array
-) -> list[Notice]:
-    at, estimated, found, variances = nested.problem.at, likelihood.estimated, [], variances.copy()
-    for slopes, scaling, position, symbol in (
-        (at.phi, nested.of_z, at.log_ratio, "σ_u²"),
-        (at.eta, nested.of_d, at.log_sigma_v, "σ_v²"),
-    ):
-        if abs(np.nan_to_num(natural.values[slopes]) @ scaling.centre) > _FAR_FROM_DATA:
-            found.append(notices.uncentred_determinants(symbol))
-            variances[position] = 0  # it may have overflowed, which that notice explains
-    at_bound = likelihood.embedding @ mode.maximum.at_bound > 0
-    parameters = [natural.parameters[index] for index in estimated]
-    return found + shared.of_the_search(
-        parameters, at_bound[estimated], variances[estimated], mode.maximum.converged
-    )
-
-
-def _range_notices(nested: NestedModel, spec: Specification) -> list[Notice]:
-    problem, at = nested.problem, nested.problem.at
-    filters = ((at.rho, problem.w_y, spec.y), (at.tau, problem.w_u, spec.u), (at.gamma, problem.w_v, spec.v))
-    return shared.parameter_range(
-        {nested.parameters[position].term: matrix.bounds for position, matrix, on in filters if on and matrix}
-    )

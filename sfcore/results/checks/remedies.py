@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from sfcore.design.balance import Unbalanced
-from sfcore.design.design import Design
+from sfcore.design.design import TREND, Design
+from sfcore.design.regressors import spanned_columns, varies_within
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Setting
 from sfcore.models.registry import MOST_GENERAL, families_taking
@@ -32,9 +33,16 @@ def _first_that_works(design: Design, model: ModelSettings, candidates: list[dic
 
 
 def _as_settings(model: ModelSettings, changes: dict[str, Any]) -> Remedy:
-    changed, keys = with_changes(model, changes), dict.fromkeys([*changes, "spatial", "weights"])
-    differing = [key for key in keys if getattr(changed, key) not in (getattr(model, key), None)]
-    return tuple(Setting("model", key, getattr(changed, key)) for key in differing)
+    """With the keys that another family needs changed, and None for those that it needs removed."""
+    changed, before = with_changes(model, changes), model.to_dict()
+    keys = dict.fromkeys([*changes, "spatial", "weights"])
+    settings = [
+        (key, getattr(changed, key))
+        for key in keys
+        if getattr(changed, key) not in (getattr(model, key), None)
+    ]
+    settings += [(key, None) for key in before if key not in changed.to_dict() and key not in dict(settings)]
+    return tuple(Setting("model", key, value) for key, value in settings)
 
 
 def _keeping_the_unit_term(model: ModelSettings) -> dict[str, str]:
@@ -54,9 +62,12 @@ def clustering(design: Design, model: ModelSettings) -> Remedy:
 
 
 def unit_intercepts(design: Design, model: ModelSettings) -> Remedy:
-    return _here_or_in_general(
-        design, model, unit_intercepts="fixed" if model.mundlak == "none" else "random"
-    )
+    """Two periods leave fixed intercepts a symmetric difference, which barely shows inefficiency."""
+    if model.mundlak != "none":
+        return _here_or_in_general(design, model, unit_intercepts="random")
+    if np.bincount(design.unit).max() < 3 and design.frontier.inputs:
+        return _here_or_in_general(design, model, unit_intercepts="random", mundlak="first-order")
+    return _here_or_in_general(design, model, unit_intercepts="fixed")
 
 
 def correlated_intercepts(design: Design, model: ModelSettings) -> Remedy:
@@ -65,20 +76,23 @@ def correlated_intercepts(design: Design, model: ModelSettings) -> Remedy:
 
 
 def period_dummies(design: Design) -> Remedy:
-    """They take the place of the trend, and of controls that are the same for all units in a period."""
-    frontier = design.frontier
-    settings = [Setting("frontier", "period_dummies", True)]
-    if frontier.trend:
-        settings.append(Setting("frontier", "trend", False))
-    columns = {term.name: column for term, column in zip(design.terms, design.x.T, strict=True)}
-    varying = tuple(
-        name
-        for name in frontier.controls
-        if any(np.ptp(columns[name][slab.rows], axis=0).any() for slab in design.slabs)
-    )
-    if varying != frontier.controls:
-        settings.append(Setting("frontier", "controls", varying))
-    return tuple(settings)
+    dummies = Setting("frontier", "period_dummies", True)
+    return (dummies, Setting("frontier", "trend", False)) if design.frontier.trend else (dummies,)
+
+
+def redundant_terms(design: Design, within: bool, dummies: bool) -> list[str]:
+    """Those that would be collinear under fixed intercepts, or under period dummies in place of the trend."""
+    terms = [
+        (term.name, column)
+        for term, column in zip(design.terms[1:], design.x.T[1:], strict=True)
+        if not term.dummy and not (dummies and TREND in term.factors)
+    ]
+    given = np.eye(len(design.periods))[design.period] if dummies else np.ones((design.n_obs, 1))
+    if within:
+        terms = [(name, design.within(column)) for name, column in terms if varies_within(design, column)]
+        given = design.within(given)
+    spanned = spanned_columns(np.column_stack([given, *(column for _, column in terms)]))[given.shape[1] :]
+    return [name for (name, _), redundant in zip(terms, spanned, strict=True) if redundant]
 
 
 def unequal_noise(design: Design, model: ModelSettings, names: list[str]) -> Remedy:

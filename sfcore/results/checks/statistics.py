@@ -23,6 +23,16 @@ class Outcome(NamedTuple):
     variable: str = ""
 
 
+class _Regression(NamedTuple):
+    """What period dummies explain of some values, and what they leave, each with its degrees of freedom."""
+
+    explained: float
+    df: int
+    left: float
+    df_left: int
+    cleared: Array  # the values, of the units' lasting terms
+
+
 def _hotelling(scores: Array) -> tuple[float, float] | None:
     """F and its p-value for a mean of zero, from a row of scores for each independent unit."""
     units = len(scores)
@@ -45,6 +55,11 @@ def _explained(gram: Array, cross: Array, sizes: Array) -> tuple[float, int]:
     return float((((cross / scale) @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
 
 
+def _spread(values: Array, groups: Array) -> sparse.csr_array:
+    """A column for each group, with its own rows' values."""
+    return sparse.csr_array((values, (np.arange(len(values)), groups)))
+
+
 class Residuals:
     """`has_unit_term` is whether the model gives each unit a lasting term, which the tests then take out."""
 
@@ -53,6 +68,7 @@ class Residuals:
         self.is_panel = design.n_obs >= 1.5 * len(design.units)
         self._clears_units = has_unit_term and self.is_panel
         self._period = np.unique(design.period, return_inverse=True)[1]
+        self._adjacent = (np.diff(design.unit) == 0) & (np.diff(self._period) == 1)  # each row and the next
         # The direction of each unit's lasting term, with length 1.
         self._lasting = noise.by_unit / np.sqrt(design.unit_sums(noise.by_unit**2))[design.unit]
         self.values = self._cleared(noise.values)
@@ -85,14 +101,30 @@ class Residuals:
         uncorrelated errors of any variances. Its size is the first-order autocorrelation.
         """
         design, values, periods = self.design, self.values, np.bincount(self.design.unit)
-        adjacent = (np.diff(design.unit) == 0) & (np.diff(self._period) == 1)
-        first = np.flatnonzero(adjacent & (periods[design.unit[1:]] > 2))
+        first = np.flatnonzero(self._adjacent & (periods[design.unit[1:]] > 2))
         unit, deviations = design.unit[first], design.within(values)
         one, other, length = deviations[first], deviations[first + 1], periods[unit]
         spread = design.unit_sums(deviations**2)[unit] / (length - 1)
         by_unit = np.bincount(unit, one * other + (one**2 + other**2 - spread) / (length - 2))
         found = _hotelling(by_unit[np.unique(unit), None])
-        return found and Outcome(*found, size=np.corrcoef(values[first], values[first + 1])[0, 1])
+        if found is None:
+            return None
+        plain = np.corrcoef(values[first], values[first + 1])[0, 1]
+        return Outcome(*found, size=self.passing_autocorrelation if self._clears_units else plain)
+
+    @cached_property
+    def passing_autocorrelation(self) -> float:
+        """The AR(1) coefficient that would leave this autocorrelation once each unit's mean is taken out."""
+        deviations = self.design.within(self.values)
+        found = np.corrcoef(deviations[:-1][self._adjacent], deviations[1:][self._adjacent])[0, 1]
+        periods = max(round(self.design.n_obs / len(self.design.units)), 3)
+        coefficients, lags = np.linspace(-0.95, 0.99, 98), np.arange(periods)
+        powers = coefficients[:, None] ** lags
+        # Each period's mean correlation with all periods, and the mean of those
+        sums = np.cumsum(powers, axis=1)
+        by_period = (sums + sums[:, ::-1] - 1) / periods
+        shift = by_period.mean(axis=1) - 2 * by_period[:, 1:].mean(axis=1)
+        return float(np.interp(found, (coefficients + shift) / (1 + shift), coefficients))
 
     def unit_means(self) -> Outcome | None:
         """The F test that the units' means are equal. Its size is their share of the variance."""
@@ -122,7 +154,7 @@ class Residuals:
         return Outcome(statistic, float(special.stdtr(df, -statistic)), means.size)
 
     def means_of_inputs(self) -> Outcome | None:
-        """A clustered score test that the inputs' unit means add nothing (Mundlak).
+        """A clustered Wald test that the inputs' unit means add nothing (Mundlak).
 
         Its size is the largest shift in a slope when only variation within units is used.
         """
@@ -137,7 +169,10 @@ class Residuals:
         inputs = np.column_stack([design.variables[name] for name in names])
         means = noise.whiten(design.unit_means(inputs)[design.unit])
         means, left = (each - basis @ (basis.T @ each) for each in (means, noise.values))
-        if not (found := _hotelling(design.unit_sums(means * left[:, None]))):
+        # The scores' spread is that of the residuals which the means leave.
+        added = means @ np.linalg.lstsq(means, left, rcond=1e-7)[0]
+        scores = design.unit_sums(means * (left - added)[:, None]) + added @ means / len(design.units)
+        if not (found := _hotelling(scores)):
             return None
         x = self._within(noise.whiten(noise.regressors.matrix))
         sizes = np.linalg.norm(noise.regressors.matrix, axis=0)
@@ -149,24 +184,49 @@ class Residuals:
         largest = max(names, key=lambda name: abs(by_name[name]) * design.variables[name].std())
         return Outcome(*found, size=by_name[largest], variable=largest)
 
-    def period_means(self) -> Outcome | None:
+    def period_means(self, autocorrelation: float = 0.0) -> Outcome | None:
         """The F test of period dummies, beside the regressors and any draw that a period shares.
 
-        Its degrees of freedom allow for serial correlation (Huynh and Feldt). Its size is the share of
-        the variance within units that the dummies explain.
+        Serial correlation would hide the shocks, so all is first quasi-differenced by `autocorrelation`.
+        The degrees of freedom allow for what remains (Huynh and Feldt). Its size is the share explained.
         """
+        found = self._with_dummies(self.noise.values, autocorrelation)
+        if found.df < 1 or found.df_left < _FEWEST_UNITS:
+            return None
+        statistic = found.explained / found.df / (found.left / found.df_left)
+        shrink = self._sphericity(found.cleared)
+        p_value = special.fdtrc(max(found.df * shrink, 1), found.df_left * shrink, statistic)
+        return Outcome(statistic, float(p_value), found.explained / (found.explained + found.left))
+
+    def rho_from_period_means(self, feedback: float) -> float:
+        """The share of the information about a single ρ that period dummies would take away.
+
+        `feedback` is the mean of W(I − ρW)⁻¹·1, whose square each period's mean adds through the Jacobian.
+        """
+        noise = self.noise
+        assert noise.by_rho is not None and noise.rho_covariance is not None
+        lag, errors = self._with_dummies(noise.by_rho[:, 0], 0.0), self._with_dummies(noise.values, 0.0)
+        information = lag.explained / (errors.left / errors.df_left) + lag.df * feedback**2
+        return float(min(information * noise.rho_covariance[0, 0], 1.0))
+
+    def _with_dummies(self, values: Array, autocorrelation: float) -> _Regression:
         design, noise = self.design, self.noise
+        differenced = self._quasi_difference(autocorrelation)
         shocks = noise.whiten(np.ones((design.n_obs, 1)))[:, 0]
         loadings = [shocks] if noise.by_period is None else [noise.by_period, shocks]
-        by_period = sparse.hstack(
-            [sparse.csr_array((each, (np.arange(design.n_obs), self._period))) for each in loadings],
-            format="csr",
+        by_period = differenced @ sparse.hstack(
+            [_spread(each, self._period) for each in loadings], format="csr"
         )
-        dense, own = np.column_stack([noise.values, self._basis]), (by_period.T @ by_period).toarray()
-        sizes = np.append(np.ones(self._basis.shape[1]), np.diag(own))
+        dense, own = (
+            differenced @ np.column_stack([values, self._basis]),
+            (by_period.T @ by_period).toarray(),
+        )
+        sizes = np.append((dense[:, 1:] ** 2).sum(axis=0), np.diag(own))
         if self.is_panel:
-            dense = self._within(dense)
-            along = np.hstack([self._wide(each * self._lasting) for each in loadings])
+            lasting = differenced @ noise.by_unit
+            by_unit = _spread(lasting / np.sqrt(design.unit_sums(lasting**2))[design.unit], design.unit)
+            dense = dense - by_unit @ (by_unit.T @ dense)
+            along = (by_unit.T @ by_period).toarray()
             own = own - along.T @ along
         cross = by_period.T @ dense
         gram = np.block([[dense.T @ dense, cross.T], [cross, own]])
@@ -174,13 +234,19 @@ class Residuals:
         given = slice(-design.n_periods)
         before, rank_before = _explained(gram[given, given], with_values[given], sizes[given])
         after, rank = _explained(gram, with_values, sizes)
-        df, df_left = rank - rank_before, design.n_obs - rank - (len(design.units) if self.is_panel else 0)
-        if df < 1 or df_left < _FEWEST_UNITS:
-            return None
-        statistic = max(after - before, 0.0) / df / ((total - after) / df_left)
-        shrink = self._sphericity(dense[:, 0])
-        p_value = special.fdtrc(max(df * shrink, 1), df_left * shrink, statistic)
-        return Outcome(statistic, float(p_value), (after - before) / (total - before))
+        return _Regression(
+            explained=max(after - before, 0.0),
+            df=rank - rank_before,
+            left=total - after,
+            df_left=design.n_obs - rank - (len(design.units) if self.is_panel else 0),
+            cleared=dense[:, 0],
+        )
+
+    def _quasi_difference(self, coefficient: float) -> sparse.csr_array:
+        """Prais and Winsten's transform, started afresh for each unit and after each gap."""
+        follows = np.append(False, self._adjacent)
+        diagonals = [np.where(follows, 1, np.sqrt(1 - coefficient**2)), -coefficient * self._adjacent]
+        return sparse.diags_array(diagonals, offsets=[0, -1], format="csr")
 
     def _sphericity(self, within: Array) -> float:
         wide = self._wide(self._less_period_means(within))

@@ -1,6 +1,6 @@
 """The five checks. One fails only if its test rejects, and the model does not already allow for the fault."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,13 @@ import pandas as pd
 
 from sfcore.design.design import Design
 from sfcore.design.regressors import regressors
-from sfcore.errors import Notice, quote
+from sfcore.errors import Notice, Setting, listing, quote
 from sfcore.models.estimate import Estimate, Noise
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import networks, used_weights
 from sfcore.results.checks import remedies
 from sfcore.results.checks.statistics import Outcome, Residuals
+from sfcore.results.spillovers import mean_feedback
 from sfcore.weights.matrix import Weights
 
 LEVEL, _SUSPECTED = 0.01, 0.05
@@ -34,6 +35,7 @@ class Check:
     allowed_by: str = ""  # what in the model allows for the fault
     untested: str = "the panel is too small"
     failure: Notice | None = None
+    caveat: Notice | None = None  # why a pass says little
 
     @property
     def finding(self) -> str:
@@ -42,7 +44,8 @@ class Check:
         if self.outcome is None:
             return f"Not tested: {self.untested}."
         p_value = "p < 0.001" if self.outcome.p_value < 0.001 else f"p = {self.outcome.p_value:.3f}"
-        return f"{'Failed' if self.failure else 'Passed'} at 1%: {self.test}, {p_value}."
+        weak = " It has little power here." if self.caveat else ""
+        return f"{'Failed' if self.failure else 'Passed'} at 1%: {self.test}, {p_value}.{weak}"
 
 
 def run_checks(
@@ -58,6 +61,10 @@ def run_checks(
             checker.unequal_noise(),
             checker.spatial(spare),
         ]
+
+
+def notices_of(checks: list[Check]) -> list[Notice]:
+    return [notice for each in checks for notice in (each.failure, each.caveat) if notice]
 
 
 def checks_table(checks: list[Check]) -> pd.DataFrame:
@@ -76,8 +83,9 @@ def _fails(check: Check) -> Outcome | None:
 
 
 def _failed(check: Check, message: str, remedy: str, settings: remedies.Remedy) -> Check:
-    notice = Notice(check.code, message, remedy, settings)
-    return Check(code=check.code, test=check.test, outcome=check.outcome, failure=notice)
+    if any(each.key == "family" for each in settings):
+        remedy += " This family cannot, so that takes another model."
+    return replace(check, failure=Notice(check.code, message, remedy, settings))
 
 
 class _Checker:
@@ -104,8 +112,12 @@ class _Checker:
         if not len(ratios):
             return ""
         typical = float(np.median(ratios))
-        size = f"{typical:.1f} times larger" if typical >= 1.05 else f"{typical:.1f} times as large"
-        return f" Clustered errors are {size} for the typical slope, and up to {ratios.max():.1f} times."
+        if ratios.max() < 1.15:
+            return " Clustering widens the slopes' errors little here, but other errors may move more."
+        return (
+            f" Clustered errors are {typical:.1f} times {'larger' if typical > 1 else 'as large'} "
+            f"for the typical slope, and up to {ratios.max():.1f} times."
+        )
 
     def serial(self) -> Check:
         check = Check(
@@ -120,7 +132,7 @@ class _Checker:
         within = "" if self.unit_term == "none" else " within units"
         message = (
             f"The residuals are correlated over time (autocorrelation {outcome.size:.2f}{within}), "
-            f"so the standard errors and tests cannot be trusted.{self._clustering_matters}"
+            f"which the standard errors and tests assume away.{self._clustering_matters}"
         )
         return _failed(
             check,
@@ -137,29 +149,44 @@ class _Checker:
             return Check(code=code, allowed_by="the fixed intercepts")
         if self.unit_term == "random":
             return self._correlated_intercepts(code)
-        check = Check(
-            code=code, test="the F test of the units' mean residuals", outcome=self.residuals.unit_means()
-        )
         serial = self._serial.p_value if self._serial else 1.0
-        if serial < _SUSPECTED:  # the F test would take passing shocks for lasting ones
-            test = "the rank correlation of each unit's early and late residuals"
-            check = Check(code=code, test=test, outcome=self.residuals.early_and_late())
-        if not (outcome := _fails(check)):
+        # With serial correlation, the F test would take passing shocks for lasting ones.
+        if serial < _SUSPECTED:
+            test, lasting = (
+                "the rank correlation of each unit's early and late residuals",
+                self.residuals.early_and_late(),
+            )
+        else:
+            test, lasting = "the F test of the units' mean residuals", self.residuals.unit_means()
+        # Residuals cannot show the part of an intercept that the slopes absorb, but Mundlak's test can.
+        related = self.residuals.means_of_inputs() if self.model.mundlak == "none" else None
+        outcome = lasting
+        if lasting and related:
+            test = f"{test}, and Mundlak's test, the smaller p doubled"
+            outcome = min(lasting, related, key=lambda each: each.p_value)
+            outcome = outcome._replace(p_value=min(2 * outcome.p_value, 1.0))
+        check = Check(code=code, test=test, outcome=outcome)
+        if not (lasting and _fails(check)):
             return check
-        harm = "pass for inefficiency"
-        if self.model.mundlak == "none":
-            harm = "can bias the slopes, and pass for inefficiency and for spillovers"
-        errors = "" if serial < LEVEL else self._clustering_matters  # the serial check has said it
+        harm = (
+            "can bias the slopes, and pass for inefficiency and for spillovers"
+            if related
+            else "pass for inefficiency"
+        )
         message = (
-            f"Lasting differences between units make up {outcome.size:.0%} of the residuals' variance. "
-            f"Left out, they {harm}.{errors}"
+            f"Lasting differences between units make up {lasting.size:.0%} of the residuals' variance. "
+            f"Left out, they {harm}."
         )
-        return _failed(
-            check,
-            message,
-            "Give each unit its own intercept.",
-            remedies.unit_intercepts(self.design, self.model),
-        )
+        if related and related.p_value < _SUSPECTED:
+            message += f" Within units, {self._shift(related)}."
+        elif serial >= LEVEL:  # otherwise the serial check has said it
+            message += self._clustering_matters
+        settings = remedies.unit_intercepts(self.design, self.model)
+        return _failed(check, message, *self._making_room("Give each unit its own intercept.", settings))
+
+    def _shift(self, related: Outcome) -> str:
+        slope = self.found.value("frontier", related.variable)
+        return f"the slope of {quote(related.variable)} is about {slope + related.size:.3g}, not {slope:.3g}"
 
     def _correlated_intercepts(self, code: str) -> Check:
         if self.model.mundlak != "none":
@@ -170,11 +197,9 @@ class _Checker:
         check = Check(code=code, test="Mundlak's test that they are unrelated to the inputs", outcome=outcome)
         if not _fails(check):
             return check
-        slope = self.found.value("frontier", outcome.variable)
         message = (
             "The units' lasting differences are related to their inputs, which biases the slopes: "
-            f"within units, that of {quote(outcome.variable)} is about {slope + outcome.size:.3g}, "
-            f"not {slope:.3g}."
+            f"within units, {self._shift(outcome)}."
         )
         remedy = "Let them be related, through Mundlak means or fixed intercepts."
         return _failed(check, message, remedy, remedies.correlated_intercepts(self.design, self.model))
@@ -185,22 +210,62 @@ class _Checker:
             return Check(code=code, untested="it needs several periods")
         if design.spans_periods:
             return Check(code=code, allowed_by="the period dummies")
-        check = Check(code=code, test="the F test of period dummies", outcome=self.residuals.period_means())
+        serial = self._serial and self._serial.p_value < _SUSPECTED
+        outcome = self.residuals.period_means(
+            np.clip(self.residuals.passing_autocorrelation, 0, 0.95) if serial else 0.0
+        )
+        check = Check(code=code, test="the F test of period dummies", outcome=outcome)
         if check.outcome is None and self.residuals.noise.by_period is not None:
             return Check(code=code, allowed_by="the period's draw, which counts them as inefficiency")
         if not (outcome := _fails(check)):
-            return check
+            return replace(check, caveat=self._rho_may_hide_shocks() if check.outcome else None)
         message = (
-            f"Shocks common to a period make up {outcome.size:.0%} of the residuals' variance within units. "
+            f"Shocks common to a period make up {outcome.size:.0%} of each period's new residual variance. "
             "Left out, they pass for spillovers, and clustering does not mend that."
         )
-        remedy = "Add period dummies."
-        if design.frontier.trend:
-            remedy = (
+        return _failed(check, message, *self._period_dummies())
+
+    def _period_dummies(self) -> tuple[str, remedies.Remedy]:
+        words = "Add period dummies."
+        if self.design.frontier.trend:
+            words = (
                 "Use period dummies in place of the trend. TFP growth, which needs the trend, "
                 "is then not given."
             )
-        return _failed(check, message, remedy, remedies.period_dummies(design))
+        return self._making_room(words, remedies.period_dummies(self.design), dummies=True)
+
+    def _making_room(
+        self, words: str, settings: remedies.Remedy, dummies: bool = False
+    ) -> tuple[str, remedies.Remedy]:
+        """A remedy can make terms collinear.
+
+        Controls are then taken out; any others are the user's to choose.
+        """
+        within = self.unit_term == "fixed" or Setting("model", "unit_intercepts", "fixed") in settings
+        redundant = remedies.redundant_terms(self.design, within, dummies) if within or dummies else []
+        controls = self.design.frontier.controls
+        if others := [name for name in redundant if name not in controls]:
+            return f"{words} First leave out {listing(others)}, which would then be collinear.", ()
+        if redundant:
+            settings = (
+                *settings,
+                Setting("frontier", "controls", tuple(name for name in controls if name not in redundant)),
+            )
+        return words, settings
+
+    def _rho_may_hide_shocks(self) -> Notice | None:
+        """With many neighbours, the lag of y is much like the period's mean, and ρ takes up the shocks."""
+        if len(networks(self.model, "y")) != 1 or self.residuals.noise.by_rho is None:
+            return None
+        share = self.residuals.rho_from_period_means(mean_feedback(self.design, self.model, self.found)[0])
+        if not share > 0.5:
+            return None
+        message = (
+            f"About {share:.0%} of the evidence on ρ comes from movements that all units share in a period. "
+            "Common shocks would give the same ρ, and their check cannot tell the two apart."
+        )
+        words, settings = self._period_dummies()
+        return Notice("rho-or-shocks", message, f"See whether ρ survives. {words}", settings)
 
     def unequal_noise(self) -> Check:
         design, model = self.design, self.model
