@@ -15,7 +15,7 @@ from sfcore.numerics.parallel import Workers
 from sfcore.results.fitting import estimate
 from sfcore.settings.simulation import SimulationSettings
 from tests.helpers import blank_panel, changed, codes, column, fit_frame, random_weights, wide
-from tests.models.nested.test_intercepts import nested_model, panel
+from tests.models.nested.cases import nested_model, panel
 
 CLUSTERED = {"standard_errors": "clustered"}
 
