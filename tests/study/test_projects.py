@@ -85,6 +85,19 @@ def test_a_damaged_or_newer_project_gets_a_clear_message():
             Project.from_bytes(changed, "p.atlas")
 
 
+def test_the_format_2_project_opens_whole():
+    """Never save this fixture again."""
+    project = sfcore.load_project(FORMAT_1.with_name("format-2.atlas"))
+    pooled, fixed = project.fits.values()
+    remedies = {each.code: each.settings for each in pooled.notices}
+    assert remedies["unit-heterogeneity"] == (("model", "unit_intercepts", "fixed"),)
+    assert fixed.model.clustered and fixed.findings and fixed.weights["border"]["normalize"] == "spectral"
+    for name, fit in project.fits.items():
+        again = project.studies[name].fit()
+        assert column(again, "std_error") == pytest.approx(column(fit, "std_error"), rel=1e-4)
+        assert b"Alabama" in report_html(project.studies[name], fit)
+
+
 def test_the_format_1_project_opens_whole():
     """Never save this fixture again: it stands for users' files. Add another for each new format."""
     project = Project.from_bytes(FORMAT_1.read_bytes(), FORMAT_1.name)
