@@ -177,6 +177,7 @@ def measure_map(
         style.classes(values),
         style=style,
         details=details,
+        parts=tuple(label for name, label in beside.items() if name in MEASURES and MEASURES[name].part),
         marks=marks,
         mark_labels=mark_labels,
         neighbours=neighbours,

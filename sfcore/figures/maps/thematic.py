@@ -54,6 +54,7 @@ class ThematicMap:
     classes: list[Classes]
     style: MapStyle = field(default_factory=MapStyle)
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    parts: tuple[str, ...] = ()  # the details that add up to the value
     marks: pd.DataFrame | None = None  # 0: none; otherwise the position in `mark_labels`, plus 1
     mark_labels: tuple[str, ...] = ()
     neighbours: dict[str, Neighbours] = field(default_factory=dict)  # by heading
@@ -109,7 +110,9 @@ class ThematicMap:
                 labels = np.array(["", *self.mark_labels], dtype=object)
                 piece["mark"] = labels[self.marks[frame].to_numpy(dtype=int)]
             pieces.append(piece.dropna(subset="value").rename_axis("unit").reset_index())
-        return pd.concat(pieces, ignore_index=True)
+        table = pd.concat(pieces, ignore_index=True)
+        # Programs may read the columns by position, so the parts follow the mark.
+        return table[[*table.columns.drop(list(self.parts)), *self.parts]]
 
     def geojson(self, frames: Sequence[str]) -> bytes:
         """The full shapes, in longitude and latitude if their CRS is known,
