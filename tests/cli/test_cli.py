@@ -52,10 +52,11 @@ def test_the_result_files_follow_the_contract(run, tmp_path, sample):
         if path.stem in ("coefficients", "efficiency", "effects", "growth", "centers")
     } == {
         "coefficients": "block,term,weights,estimate,std_error,z,p_value,ci_low,ci_high",
-        "efficiency": "unit,period,te,te_jlms,te_bc,te_low,te_high,direct,spill_in,spill_out,net,nie,nve",
+        "efficiency": "unit,period,te,te_jlms,te_bc,te_low,te_high,direct,spill_in,spill_out,net,nie,nve,"
+        "te_low_full,te_high_full,total,net_position,net_performance",
         "effects": "term,effect,estimate,std_error,z,p_value,ci_low,ci_high",
         "growth": "unit,period,direction,part,tc,rts,ec,tfp",
-        "centers": "unit,period,net_tfp,net_tc,net_rts,net_ec",
+        "centers": "unit,period,net_tfp,net_tc,net_rts,net_ec,net_tfp_position,net_tfp_performance",
     }
     assert pd.read_csv(out / "coefficients.csv")["estimate"].equals(fit.coefficients["estimate"])
     assert run("fit", name="rice-farms", edit=('"stsfa"', '"bayes"\ndraws = 50'))[0] == 0
