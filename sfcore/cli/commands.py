@@ -11,6 +11,8 @@ import pandas as pd
 from sfcore.analysis.coverage import coverage
 from sfcore.analysis.reproduce import reproduce
 from sfcore.analysis.simulation import bootstrap, simulate
+from sfcore.analysis.what_if.change import what_if
+from sfcore.analysis.what_if.scenario import Scenario
 from sfcore.errors import InputError, Notice, quote
 from sfcore.export.journal import journal_table
 from sfcore.export.results import OPTIONAL_FILES, result_files
@@ -146,6 +148,20 @@ def _diagnose(study: Study, arguments: Namespace) -> Output:
     return files
 
 
+def _what_if(study: Study, arguments: Namespace) -> Output:
+    scenario = Scenario.of(study.design(), arguments.term, arguments.add, arguments.units)
+    fit = study.fit(_progress)
+    outcome = what_if(fit, scenario)
+    print(outcome.heading)
+    _show(outcome.summary)
+    _tell([*fit.notices, *outcome.notices])
+    return {
+        "what_if.csv": csv_bytes(outcome.changes),
+        "what_if_intervals.csv": csv_bytes(outcome.intervals),
+        "what_if_summary.csv": csv_bytes(outcome.summary),
+    }
+
+
 def _simulate(study: Study, arguments: Namespace) -> Output:
     settings = study.settings.simulation
     seed = settings.seed if arguments.seed is None else arguments.seed
@@ -210,6 +226,7 @@ _ON_A_STUDY: dict[str, Callable[[Study, Namespace], Output]] = {
     "robustness": _refits,
     "sweep": _refits,
     "diagnose": _diagnose,
+    "what-if": _what_if,
     "simulate": _simulate,
 }
 _OTHERS = {"reproduce": _reproduce, "coverage": _coverage, "table": _table, "sample": _sample}

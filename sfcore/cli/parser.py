@@ -42,6 +42,12 @@ def build_parser() -> argparse.ArgumentParser:
     sweep.add_argument("--setting", required=True, help="cutoff, bandwidth, k, order or power")
     sweep.add_argument("--values", required=True, type=float, nargs="+", metavar="VALUE")
     command("diagnose", "write Moran's I and the profile likelihoods of the fit")
+    what_if = command("what-if", "change a term in some units, and follow the change to all of them")
+    what_if.add_argument("--term", required=True, help="an input, price, control or determinant")
+    what_if.add_argument(
+        "--add", required=True, type=float, metavar="D", help="the amount; 0.1 on a log is about 10%% more"
+    )
+    what_if.add_argument("--units", required=True, nargs="+", metavar="ID", help="the units that change")
     table = command("table", "write a journal table of several studies' fits", study=False)
     table.add_argument("studies", type=Path, nargs="+", metavar="STUDY.toml")
     simulate = command("simulate", "draw data from the model and refit it many times", parallel=True)

@@ -75,6 +75,13 @@ class Expression:
         self._names.append(word or quoted)
         return f" _{len(self._names) - 1} "
 
+    @property
+    def columns(self) -> set[str]:
+        """The columns that it reads, as it spells them."""
+        functions = [node.func for node in ast.walk(self._tree) if isinstance(node, ast.Call)]
+        names = [node for node in ast.walk(self._tree) if isinstance(node, ast.Name)]
+        return {self._name(node) for node in names if node not in functions}
+
     def _refusal(self) -> InputError:
         return InputError(f"The expression {quote(self.text)} is not understood. {_ALLOWED}")
 

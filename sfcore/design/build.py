@@ -149,11 +149,10 @@ def _frontier_terms(frontier: FrontierSettings, variables: dict[str, Array]) -> 
     def grouped(name: str) -> str:
         return name if re.fullmatch(r"\w+(\([^()]*\))?|`[^`]*`", name) else f"({name})"
 
-    columns = [(Term(name, (name,), lagged(name)), column) for name, column in variables.items()]
+    terms = [Term(name, (name,), lagged(name)) for name in variables]
     if frontier.form == "translog":
         limits.check(len(variables) ** 2 / 2, limits.TERMS, "Terms in the translog", "Use fewer inputs.")
         for one, other in combinations_with_replacement(variables, 2):
             name = f"0.5*{grouped(one)}^2" if one == other else f"{grouped(one)}*{grouped(other)}"
-            product = variables[one] * variables[other] * (0.5 if one == other else 1.0)
-            columns.append((Term(name, (one, other), lagged(one, other)), product))
-    return columns
+            terms.append(Term(name, (one, other), lagged(one, other)))
+    return [(term, term.at(variables)) for term in terms]

@@ -26,6 +26,10 @@ class Term:
     lagged: bool = False
     dummy: bool = False
 
+    def at(self, variables: dict[str, Array]) -> Array:
+        product = np.prod([variables[name] for name in self.factors], axis=0)
+        return product / 2 if len(set(self.factors)) < len(self.factors) else product
+
 
 @dataclass(frozen=True)
 class Design:
@@ -107,6 +111,14 @@ class Design:
         return replace(
             self, variables={name: self.period_means(each) for name, each in self.variables.items()}
         )
+
+    def terms_at(self, variables: dict[str, Array]) -> Array:
+        """The frontier's columns at other values of its variables."""
+        x = self.x.copy()
+        for index, term in enumerate(self.terms):
+            if term.factors:
+                x[:, index] = term.at(variables)
+        return x
 
     def term_slopes(self, variable: str) -> dict[int, Array]:
         """∂term/∂variable for each observation, by the position of each term that holds the variable."""

@@ -143,3 +143,14 @@ def test_each_sample_fits_and_states_its_origin(sample, name):
     simulated = (sample_folder(name) / "true_values.csv").exists()
     assert fit.converged and "Terms" in origin and fit.label in fit.summary()
     assert ("simulated" in study.settings.title) == simulated == ("Real data" not in origin)
+
+
+def test_what_if_writes_each_units_change_with_its_interval(run, tmp_path):
+    code, errors = run("what-if", "--term", "log(emp)", "--add", "-0.1", "--units", "New York", "Ohio")
+    assert code == 0 and "notice [serial-correlation]" in errors
+    assert header(tmp_path / "out" / "what_if.csv") == "unit,period,own,received,total"
+    changes, intervals = (pd.read_csv(tmp_path / "out" / f"what_if{end}.csv") for end in ("", "_intervals"))
+    assert set(changes.query("own != 0")["unit"]) == {"New York", "Ohio"} and changes["own"].min() < -0.05
+    assert changes["total"].between(intervals["ci_low"], intervals["ci_high"]).all()
+    code, errors = run("what-if", "--term", "log(emp)", "--add", "1", "--units", "New", "York")
+    assert code == 2 and "in quotes" in errors

@@ -1,0 +1,1 @@
+"""What a change in some units does to all of them."""

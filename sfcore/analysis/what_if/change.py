@@ -1,0 +1,187 @@
+"""Follow a scenario through a fitted model: Δy = M·(ΔXβ + Σ_m W_m·ΔX·θ_m − s·Δu).
+
+Inefficiency is u = (I − τW)⁻¹·e, where e = exp(zφ)·u* is each unit's own source. Adding d to a determinant
+multiplies that source by exp(φd). Sources are held at their posterior means, and so are Mundlak means,
+which stand for a unit's lasting effect.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sfcore.analysis.what_if.scenario import Scenario
+from sfcore.design.parameters import Parameter
+from sfcore.errors import InputError, Notice, count, listing, percent, quote
+from sfcore.models.terms import networks
+from sfcore.models.truth import Truth, scalar
+from sfcore.numerics.multiplier import Multiplier
+from sfcore.numerics.stacked import apply_by_slab
+from sfcore.results.coefficients import critical_value, parameter_values
+from sfcore.results.result import FitResult
+from sfcore.results.spillovers import Spillovers
+from sfcore.types import Array
+
+_STEP = 1e-5  # in standard errors
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    heading: str
+    changes: pd.DataFrame  # each observation's own, received and total change
+    intervals: pd.DataFrame  # of each total
+    summary: pd.DataFrame  # the mean total of the changed units, of the others and of all
+    notices: list[Notice]
+
+
+class _Change:
+    """The change of the dependent variable, at any values of the parameters."""
+
+    def __init__(self, fit: FitResult, scenario: Scenario, estimates: Truth) -> None:
+        self.design, self.model, self.scenario = scenario.design, fit.model, scenario
+        self.of_terms = scenario.change_of_terms()
+        is_determinant = scenario.term in self.design.frontier.determinants
+        self.phi = Parameter("inefficiency", scenario.term) if is_determinant else None
+        self.lags_of_u = networks(fit.model, "u") if is_determinant else []
+        # Determinants scale the transient part alone, where there is a persistent one too.
+        u = -np.log(fit.efficiency["nve" if "nve" in fit.efficiency else "te_jlms"].to_numpy())
+        lags = (self.design.stacked(name).lag(u) for name in self.lags_of_u)
+        self.sources = u - scalar(estimates, "tau") * sum(lags)
+        # The dependent variable was divided by the first price.
+        self.undivided = scenario.added * scenario.is_first_price
+
+    def depends_on(self, parameter: Parameter) -> bool:
+        if parameter.block in ("frontier", "lag"):
+            return parameter.term in self.moved_terms
+        if parameter.block == "spatial" and parameter.term == "rho":
+            return parameter.weights in networks(self.model, "y")
+        return parameter == self.phi or (parameter[:2] == ("spatial", "tau") and bool(self.lags_of_u))
+
+    @property
+    def moved_terms(self) -> list[str]:
+        return [self.design.terms[index].name for index in np.flatnonzero(self.of_terms.any(axis=0))]
+
+    def _spillovers(self, values: Truth) -> Spillovers:
+        return Spillovers(self.design, self.model, list(values), np.array(list(values.values())))
+
+    def _of_sources(self, values: Truth) -> Array:
+        """−s·Δe."""
+        phi = values[self.phi] if self.phi else 0.0
+        return -self.design.sign * self.sources * np.expm1(phi * self.scenario.added)
+
+    def _feedback_of_u(self, values: Truth) -> list[sparse.csr_array]:
+        """τW for each slab."""
+        if not self.lags_of_u:
+            return [sparse.csr_array((len(slab.units),) * 2) for slab in self.design.slabs]
+        filters = self.design.stacked(self.lags_of_u[0]).filters
+        return [scalar(values, "tau") * each.matrix for each in filters]
+
+    def total(self, values: Truth) -> Array:
+        spillovers = self._spillovers(values)
+        direct, *to_lag = (self.of_terms @ spillovers.coefficients).T
+        lagged = (
+            self.design.stacked(name).lag(x) for name, x in zip(spillovers.lags_of_x, to_lag, strict=True)
+        )
+        solvers = [
+            Multiplier(each.shape[0], [1.0], [each]).solver.solve for each in self._feedback_of_u(values)
+        ]
+        of_inefficiency = apply_by_slab(self.design.slabs, solvers, self._of_sources(values))
+        return spillovers.spread(direct + sum(lagged) + of_inefficiency) + self.undivided
+
+    def own(self, values: Truth) -> Array:
+        """What each unit's change would do to it, were it the only one to change."""
+        spillovers = self._spillovers(values)
+        own = (spillovers.basis[:, 0] * (self.of_terms @ spillovers.coefficients)).sum(axis=1)
+        if self.phi:
+            of_sources = self._of_sources(values)
+            for slab, of_y, of_u in zip(
+                self.design.slabs, spillovers.multipliers, self._feedback_of_u(values), strict=True
+            ):
+                # M·(I − τW)⁻¹ is the inverse of (I − τW)(I − ρW), so it is a multiplier too.
+                both = Multiplier(of_y.size, [1, 1, -1], [of_y.feedback, of_u, of_u @ of_y.feedback])
+                own[slab.rows] += both.diagonal[:, None] * of_sources[slab.rows]
+        return own + self.undivided
+
+
+def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
+    """`fit` must be of the scenario's design."""
+    design, estimates = scenario.design, parameter_values(fit.coefficients)
+    change = _Change(fit, scenario, estimates)
+    _require_estimates(change, estimates)
+    total, own = change.total(estimates), change.own(estimates)
+    slopes, covariance = _slopes(change, fit, estimates)
+
+    def with_interval(total: Array, slopes: Array) -> dict[str, Array]:
+        error = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
+        margin = critical_value(fit.model.level) * error
+        return {"total": total, "std_error": error, "ci_low": total - margin, "ci_high": total + margin}
+
+    groups = {"changed": scenario.rows, "others": ~scenario.rows, "all": np.ones(design.n_obs, dtype=bool)}
+    groups = {name: rows for name, rows in groups.items() if rows.any()}
+    means = np.array([rows / rows.sum() for rows in groups.values()])
+    sizes = [len(np.unique(design.unit[rows])) for rows in groups.values()]
+    heading = (
+        f"Mean change of {design.frontier.output} when {scenario.amount:g} is added to {scenario.term} in "
+        f"{count(len(scenario.units), 'unit')}, with {percent(fit.model.level)} intervals"
+    )
+    return WhatIf(
+        heading=heading,
+        changes=design.labels().assign(own=own, received=total - own, total=total),
+        intervals=design.labels().assign(**with_interval(total, slopes)),
+        summary=pd.DataFrame(
+            {"group": list(groups), "units": sizes, **with_interval(means @ total, means @ slopes)}
+        ),
+        notices=[*scenario.notices(), *_notices(change, covariance)],
+    )
+
+
+def _require_estimates(change: _Change, estimates: Truth) -> None:
+    needed = [Parameter("frontier", name) for name in change.moved_terms] + [change.phi] * bool(change.phi)
+    if unknown := [each.label for each in needed if each and np.isnan(estimates.get(each, np.nan))]:
+        raise InputError(
+            f"The fit has no estimate for {listing(unknown)}, so it cannot say what a change in "
+            f"{quote(change.scenario.term)} does. Fixed intercepts absorb a term that does not vary within "
+            "units, and determinants need inefficiency. Choose another term or model."
+        )
+
+
+def _slopes(change: _Change, fit: FitResult, estimates: Truth) -> tuple[Array, Array]:
+    """∂total/∂parameter by central differences, and the covariance of those parameters."""
+    if "covariance" not in fit.tables:
+        raise InputError("This fit was saved without its covariance. Fit the model again.")
+    parameters = list(estimates)
+    used = [
+        index
+        for index, each in enumerate(parameters)
+        if change.depends_on(each) and np.isfinite(estimates[each])
+    ]
+    covariance = fit.tables["covariance"].iloc[:, 1:].to_numpy(dtype=float)[np.ix_(used, used)]
+    slopes = np.zeros((change.design.n_obs, len(used)))
+    for column, index in enumerate(used):
+        parameter, step = parameters[index], _STEP * np.sqrt(covariance[column, column])
+        if step > 0:
+            up, down = (
+                change.total(estimates | {parameter: estimates[parameter] + shift}) for shift in (step, -step)
+            )
+            slopes[:, column] = (up - down) / (2 * step)
+    return slopes, covariance
+
+
+def _notices(change: _Change, covariance: Array) -> list[Notice]:
+    notices = []
+    if np.isnan(covariance).any():
+        message = "A parameter that the change depends on has no standard error, so there is no interval."
+        notices.append(Notice("no-interval", message))
+    if change.phi:
+        message = (
+            "The change is in proportion to each unit's estimated inefficiency, "
+            "which the intervals take as known."
+        )
+        notices.append(Notice("inefficiency-held", message))
+    lagged = [term.lagged for term in change.design.terms]
+    carries_terms = change.of_terms[:, lagged].any() and networks(change.model, "x")
+    if not (networks(change.model, "y") or change.lags_of_u or carries_terms):
+        message = f"Nothing in this model carries a change in {quote(change.scenario.term)} to other units."
+        notices.append(Notice("no-spread", message, "That is its assumption, not a finding."))
+    return notices
