@@ -7,6 +7,7 @@ from dashboard.parts import family_form, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis.experiment import Experiment, on_lattice
+from sfcore.analysis.faults import Faults
 from sfcore.analysis.simulation import simulate
 from sfcore.errors import percent
 from sfcore.export.spreadsheets import csv_bytes
@@ -123,20 +124,9 @@ def _true_values(workspace: Workspace, experiment: Experiment, label: str) -> di
 
 
 def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSettings, label: str) -> None:
-    now, workers = (
-        repr(
-            (
-                label,
-                experiment.values,
-                experiment.faults,
-                experiment.model.level,
-                settings.replications,
-                settings.seed,
-            )
-        ),
-        workspace.workers,
-    )
-    level = experiment.model.level
+    workers, level = workspace.workers, experiment.model.level
+    faults = [experiment.faults] if experiment.faults != Faults() else []
+    now = repr((label, experiment.values, settings.replications, settings.seed, *faults))
 
     def work(progress: Progress) -> Analysis:
         found = simulate(

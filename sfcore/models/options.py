@@ -32,6 +32,7 @@ class ModelOptions(Section):
     """Valid values, in any combination. `ModelSettings` also holds them to what the family takes."""
 
     heading = "[model]"
+    later_keys = ("row_sum_term", "unit_intercepts", "standard_errors", "level")
     family: str = DEFAULT_FAMILY
     weights: Name | tuple[Name, ...] | dict[Literal["y", "x", "u", "v"], Name] | None = None
     balance: Annotated[StrictBool, Control("Use only the largest balanced subset")] = False

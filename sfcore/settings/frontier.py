@@ -13,6 +13,7 @@ from sfcore.settings.section import Name, Names, Section
 
 class FrontierSettings(Section):
     heading = "[frontier]"
+    later_keys = ("noise_determinants",)
     output: Name
     inputs: Names = ()
     controls: Names = ()

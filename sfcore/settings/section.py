@@ -47,12 +47,19 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
     heading: ClassVar[str]
+    # Saved analyses hold a digest of their settings' repr, so a key that project format 1 lacked
+    # shows there only when it is set.
+    later_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
         try:
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(self._describe(error)) from None
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        unset = [key for key in self.later_keys if getattr(self, key) == type(self).model_fields[key].default]
+        return [(key, value) for key, value in super().__repr_args__() if key not in unset]
 
     @classmethod
     def _describe(cls, error: ValidationError) -> str:

@@ -10,11 +10,20 @@ from pydantic import (
 from sfcore.settings.section import Count, Number, Section, Seed
 
 _Size = Annotated[Number, Field(ge=0, le=100)]
+_Slope = Annotated[Number, Field(ge=-2, le=2)]
 _Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 
 
 class SimulationSettings(Section):
     heading = "[simulation]"
+    later_keys = (
+        "input_autocorrelation",
+        "unit_effects",
+        "unit_effects_correlation",
+        "autocorrelation",
+        "period_shocks",
+        "heteroskedasticity",
+    )
     replications: Annotated[StrictInt, Field(ge=2, le=100_000)] = 200
     seed: Seed = 0
     lattice: tuple[Count, Count] | None = None
@@ -27,6 +36,4 @@ class SimulationSettings(Section):
     unit_effects_correlation: _Correlation = 0.0  # with the unit's mean of the first input
     autocorrelation: _Correlation = 0.0
     period_shocks: _Size = 0.0
-    heteroskedasticity: Annotated[Number, Field(ge=-2, le=2)] = (
-        0.0  # of its log deviation, on the first input
-    )
+    heteroskedasticity: _Slope = 0.0  # of its log deviation, on the first input

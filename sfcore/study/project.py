@@ -26,6 +26,7 @@ from sfcore.study.study_file import StudySettings, check_version
 PROJECT_FORMAT = 2
 PROJECT_SUFFIX = ".atlas"
 _MANIFEST = "project.json"
+_REFITS = ("comparison", "robustness", "sweep")
 _NEEDED_TABLES = {"coefficients", "efficiency", "elasticities", "residuals", "tests"}
 
 
@@ -134,14 +135,16 @@ class Project:
             manifest = json.loads(members[_MANIFEST])
             check_version(manifest["format_version"], PROJECT_FORMAT, quote(name))
             fits = {each: fit(item) for each, item in manifest["fits"].items()}
+            analyses = {each: Analysis(**common(item)) for each, item in manifest["analyses"].items()}
             if manifest["format_version"] == 1:
                 fits = {each: _from_format_1(saved) for each, saved in fits.items()}
+                analyses |= {each: _without_row_sums(analyses[each]) for each in _REFITS if each in analyses}
             return cls(
                 settings=StudySettings.from_dict(manifest["study"]),
                 files=files(manifest["files"]),
                 fits=fits,
                 current=manifest["current"] if manifest["current"] in fits else next(iter(fits), None),
-                analyses={each: Analysis(**common(item)) for each, item in manifest["analyses"].items()},
+                analyses=analyses,
             )
 
 
@@ -173,6 +176,15 @@ def _from_format_1(saved: SavedFit) -> SavedFit:
         study.changed(model=study.settings.model.replace(row_sum_term=False)),
         replace(result, model=result.model.replace(row_sum_term=False), notices=[*result.notices, notice]),
     )
+
+
+def _without_row_sums(analysis: Analysis) -> Analysis:
+    notice = Notice(
+        "no-row-sum-term",
+        "This was run without the row-sum term.",
+        "Run it again if any of its weights has islands or is not normalised by row.",
+    )
+    return replace(analysis, notices=[*analysis.notices, notice])
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ def _level(kept: Analysis) -> float:
 
 
 def _show(kept: Analysis, name: str) -> None:
+    text.notices(kept.notices)
     table = kept.tables["table"]
     best = table[table["best"].astype(bool)]
     if len(best):
