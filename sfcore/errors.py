@@ -12,6 +12,7 @@ ROUTINE_CODES = frozenset(
         "reading",
         "reshaped",
         "loose-matches",
+        "builtin-map",
         "dissolved",
         "assumed-crs",
         "main-parts",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sfcore.data.builtin.maps import KEY, builtin_layer, builtin_notice, match_builtin
 from sfcore.data.ids import Match, find_column, match_ids, texts
 from sfcore.data.layers import Layer, read_layer
 from sfcore.data.panel import Panel
@@ -28,6 +29,7 @@ class Geography:
     unit_of_shape: dict[str, str]
     labels: dict[str, str]
     notices: list[Notice]
+    builtin: str | None = None
 
 
 def points(x: Array, y: Array) -> Array:
@@ -51,6 +53,9 @@ def read_map_layer(files: Files, settings: GeometrySettings) -> Layer:
 
 
 def read_shapes(files: Files, settings: GeometrySettings) -> Shapes:
+    if settings.builtin:
+        keyed = GeometrySettings(path=settings.builtin, key=KEY, centroid=settings.centroid)
+        return shapes_from_layer(builtin_layer(settings.builtin), keyed, "the built-in map")
     return shapes_from_layer(read_map_layer(files, settings), settings, quote(settings.path))
 
 
@@ -65,17 +70,25 @@ def shapes_from_columns(panel: Panel, settings: GeometrySettings) -> Shapes:
 
 
 def match_to_map(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Match:
+    if settings.builtin:
+        return match_builtin(settings.builtin, panel.units, shapes.ids, settings.matches)
     return match_ids(panel.units, shapes.ids, settings.matches)
 
 
 def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
     match = match_to_map(panel, shapes, settings)
     if not match.pairs:
-        raise InputError(
-            f"No unit id matches the map's column {quote(settings.key)}. "
-            f"The panel has {listing(panel.units, 3)}; the map has {listing(shapes.ids, 3)}. "
-            "Choose another 'key' or 'unit'."
+        where, key = (
+            ("the built-in map", "builtin")
+            if settings.builtin
+            else (f"the map's column {quote(settings.key)}", "key")
         )
+        raise InputError(
+            f"No unit id matches {where}. "
+            f"The panel has {listing(panel.units, 3)}; the map has {listing(shapes.ids, 3)}. "
+            f"Choose another {quote(key)} or 'unit'."
+        )
+    label = settings.label or (KEY if settings.builtin else None)
     notices = [*shapes.notices, *_check_match(match, settings)]
     units = [unit for unit in panel.units if unit in match.pairs]
     positions = pd.Index(shapes.ids).get_indexer([match.pairs[unit] for unit in units])
@@ -83,7 +96,8 @@ def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
         everything=shapes,
         matched=shapes.take(positions, units),
         unit_of_shape={key: unit for unit, key in match.pairs.items()},
-        labels=_labels(shapes, settings.label) if settings.label else {},
+        labels=_labels(shapes, label) if label else {},
+        builtin=settings.builtin,
         notices=notices,
     )
 
@@ -102,7 +116,9 @@ def _check_match(match: Match, settings: GeometrySettings) -> list[Notice]:
                 'or set unmatched = "drop" in [geometry] to leave those units out.'
             )
         notices.append(Notice("unmatched-units", message, "They are left out."))
-    if match.right_only:
+    if settings.builtin:  # few studies cover the whole of one, so shapes without data are no surprise
+        notices.append(builtin_notice(settings.builtin, match))
+    elif match.right_only:
         message = f"No data for {count(len(match.right_only), 'shape')}: {listing(match.right_only)}."
         notices.append(
             Notice("unmatched-units", message, "Such shapes are grey on maps and left out of the weights.")

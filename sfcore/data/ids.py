@@ -5,14 +5,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rapidfuzz import fuzz, process
 
-from sfcore.errors import InputError, listing, quote
+from sfcore.errors import InputError, either, listing, quote
 
 _WHOLE_NUMBER = re.compile(r"(-?)0*([0-9]{1,40})(?:\.0*)?")
 _SUGGESTIONS_FOR = 300
@@ -74,11 +74,12 @@ class Match:
     loose: dict[str, str]
     left_only: list[str]
     right_only: list[str]
+    ambiguous: dict[str, list[str]] = field(default_factory=dict)  # left ids that fit several right ones
 
     def suggestions(self) -> dict[str, str]:
         """A likely partner for each unmatched left id. These are guesses, for the user to confirm."""
         best: dict[str, tuple[float, str]] = {}
-        for name in self.left_only[:_SUGGESTIONS_FOR]:
+        for name in [each for each in self.left_only if each not in self.ambiguous][:_SUGGESTIONS_FOR]:
             # Among a few leftover names a faint likeness is telling;
             # among many, or between codes, it is chance.
             few = max(len(self.left_only), len(self.right_only)) <= 10 and not re.search(r"\d", name)
@@ -90,11 +91,9 @@ class Match:
         return {name: partner for partner, (_, name) in best.items()}
 
     def describe_left(self) -> str:
-        likely = self.suggestions()
-        shown = [
-            quote(name) + (f" (perhaps {quote(likely[name])})" if name in likely else "")
-            for name in self.left_only[:10]
-        ]
+        hints = {name: f" (perhaps {quote(partner)})" for name, partner in self.suggestions().items()}
+        hints |= {name: f" (it could be {either(found)})" for name, found in self.ambiguous.items()}
+        shown = [quote(name) + hints.get(name, "") for name in self.left_only[:10]]
         more = len(self.left_only) - len(shown)
         return ", ".join(shown) + (f" and {more:,} more" if more else "")
 

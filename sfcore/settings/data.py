@@ -49,6 +49,7 @@ class DataSettings(SourceSettings):
 
 class GeometrySettings(Section):
     heading = "[geometry]"
+    later_keys = ("builtin",)
     path: Name | None = None
     key: Name | None = None
     x: Name | None = None
@@ -62,11 +63,17 @@ class GeometrySettings(Section):
     centroid: Literal["main", "all"] = "main"
     matches: dict[str, Text] = Field(default={})
     unmatched: Literal["stop", "drop"] = "stop"
+    builtin: Literal["countries", "us-states", "us-counties"] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if self.builtin:
+            self._allow_only({"builtin", "label", "centroid", "matches", "unmatched"}, "a built-in map")
+            return self
         if (self.x is None) != (self.y is None) or (self.path is None and self.x is None):
-            raise InputError("[geometry] needs 'path' and 'key', or the coordinate columns 'x' and 'y'.")
+            raise InputError(
+                "[geometry] needs 'path' and 'key', the coordinate columns 'x' and 'y', or a 'builtin' map."
+            )
         if self.path is not None and self.key is None:
             raise InputError("[geometry] needs 'key': the map's column that holds the panel's unit ids.")
         return self

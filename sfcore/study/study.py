@@ -83,7 +83,7 @@ class Study:
         if geometry is None:
             return None
         reading = geometry.replace(matches={}, unmatched="stop")
-        if geometry.path is None:
+        if geometry.path is None and not geometry.builtin:
             return self.remembered(
                 ("shapes", self.settings.data, reading), lambda: shapes_from_columns(self.panel, geometry)
             )

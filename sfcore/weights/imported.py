@@ -88,8 +88,11 @@ def _by_position(
     """The panel's unit for each row of the file; '' for a row that has none."""
     units = panel.units if order == "sorted" else panel.file_order
     if order == "map":
-        if geography is None:
-            raise InputError('row_order = "map" needs a map. Add [geometry], or use "sorted" or "panel".')
+        if geography is None or geography.builtin:
+            raise InputError(
+                'row_order = "map" needs the map that the weights were made from. '
+                'Give its file in [geometry], or use "sorted" or "panel".'
+            )
         units = [geography.unit_of_shape.get(key, "") for key in geography.everything.ids]
     if len(units) != links.size:
         raise InputError(

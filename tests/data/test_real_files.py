@@ -224,3 +224,14 @@ def test_chinese_statistics_bureau(case):
         (930, []),
     ]
     assert study.weights("W_econ.csv").matrix.sum(axis=1) == pytest.approx(1)
+
+
+def test_world_bank_names_and_codes_find_the_same_built_in_countries(case):
+    def shapes(column):
+        data = {"path": "API_NY.GDP.MKTP.CD_DS2_en_csv_v2.csv", "unit": column, "layout": "wide"}
+        study = case("worldbank_wide", data=data, geometry={"builtin": "countries", "unmatched": "drop"})
+        names = study.panel.per_unit(study.panel.text("Country Name"), "name") if "Code" in column else {}
+        return {names.get(unit, unit): shape for shape, unit in study.geography.unit_of_shape.items()}
+
+    by_name = shapes("Country Name")
+    assert by_name == shapes("Country Code") and len(by_name) == 216 and "World" not in by_name

@@ -9,14 +9,15 @@ from dashboard.parts import text
 from dashboard.parts.forms import ENCODINGS, Form, optional
 from dashboard.views.data.panel_form import use_as_panel
 from dashboard.workspace import Workspace
+from sfcore.data.builtin.maps import MAPS, likely_maps
 from sfcore.data.geography import match_to_map
-from sfcore.data.ids import Match, locate_column, match_ids
+from sfcore.data.ids import Match, locate_column
 from sfcore.data.layers import SeveralLayers, read_layer
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import ROW_NUMBER
 from sfcore.data.suggest import guess_coordinates, guess_label, rank_map_keys
 from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
-from sfcore.errors import InputError, count, listing
+from sfcore.errors import InputError, count, either, listing
 from sfcore.files import SHAPEFILE_PARTS, suffix
 from sfcore.settings.data import GeometrySettings, TableSettings
 
@@ -29,6 +30,7 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     _upload(workspace)
     geometry = workspace.settings.geometry
     if geometry is None:
+        _offer_builtin_maps(workspace, panel)
         _offer_coordinates(workspace, panel)
         return True
     _source(workspace, geometry, panel)
@@ -36,10 +38,13 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     keys, join = st.container(), st.container()
     with st.expander("How the map is read"):
         detected = st.empty()
-        _reading_options(entries)
+        if not geometry.builtin:
+            _reading_options(entries)
+        entries.choose("centroid", "Centroids from", {"main": "The main parts", "all": "All parts"})
     try:
-        with keys:
-            _keys(entries, panel)
+        if not geometry.builtin:
+            with keys:
+                _keys(entries, panel)
     finally:
         workspace.change(geometry=GeometrySettings(**entries.values))
     if panel is None:
@@ -54,7 +59,7 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     match = match_to_map(panel, shapes, geometry)
     if match.pairs and (match.left_only or geometry.matches):
         with join:
-            _unmatched(entries, automatic=match_ids(panel.units, shapes.ids), match=match)
+            _unmatched(entries, match)
         workspace.change(geometry=GeometrySettings(**entries.values))
         if match.left_only and entries.values.get("unmatched") != "drop":
             return False
@@ -75,6 +80,19 @@ def _upload(workspace: Workspace) -> None:
     )
 
 
+def _offer_builtin_maps(workspace: Workspace, panel: Panel | None) -> None:
+    if panel is None:
+        return
+    likely = workspace.study.remembered(
+        ("likely maps", workspace.settings.data), lambda: likely_maps(panel.units)
+    )
+    for rank, (name, known) in enumerate(likely.items()):
+        label = f"Use the built-in map of {MAPS[name].title} (matches {known:,} of {len(panel.units):,})"
+        if st.button(label, icon=":material/public:", type="secondary" if rank else "primary"):
+            workspace.change(geometry=GeometrySettings.of(builtin=name))
+            st.rerun()
+
+
 def _offer_coordinates(workspace: Workspace, panel: Panel | None) -> None:
     if panel and len(panel.number_columns) > 1 and st.button("Use coordinate columns of the panel"):
         x, y = guess_coordinates(panel.number_columns) or panel.number_columns[:2]
@@ -85,7 +103,11 @@ def _offer_coordinates(workspace: Workspace, panel: Panel | None) -> None:
 def _source(workspace: Workspace, geometry: GeometrySettings, panel: Panel | None) -> None:
     """Where the map comes from, with the buttons that act on it."""
     with st.container(horizontal=True, vertical_alignment="center"):
-        text.caption(geometry.path or "Points from the panel's columns")
+        if geometry.builtin:
+            about = MAPS[geometry.builtin]
+            text.caption(f"The built-in map of {about.title}. Borders follow {about.source}.")
+        else:
+            text.caption(geometry.path or "Points from the panel's columns")
         if panel is None and geometry.path and st.button("Use its table as the panel", type="tertiary"):
             use_as_panel(workspace, geometry.path)
             st.rerun()
@@ -188,17 +210,16 @@ def _reading_options(entries: Form) -> None:
         )
     with right:
         entries.typed("encoding", "Encoding", ENCODINGS, placeholder="Automatic")
-        entries.choose("centroid", "Centroids from", {"main": "The main parts", "all": "All parts"})
 
 
-def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
+def _unmatched(entries: Form, match: Match) -> None:
     """Likely partners are offered; none is applied until the user picks it."""
     workspace, values = entries.workspace, entries.values
     confirmed = dict(values.get("matches", {}))
     if match.left_only:
+        spare = "" if "builtin" in values else f" Shapes without data: {listing(match.right_only) or 'none'}."
         text.warning(
-            f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}. "
-            f"Shapes without data: {listing(match.right_only) or 'none'}."
+            f"No shape matches {count(len(match.left_only), 'unit')}: {listing(match.left_only)}.{spare}"
         )
         leave = Form(workspace, "map", {"unmatched": values.get("unmatched") == "drop"})
         values["unmatched"] = (
@@ -209,7 +230,7 @@ def _unmatched(entries: Form, automatic: Match, match: Match) -> None:
         expanded=bool(match.left_only) and values.get("unmatched") != "drop",
         key="pairing",
     ):
-        chosen = _pairs(workspace, confirmed, match, spare_shapes=automatic.right_only)
+        chosen = _pairs(workspace, confirmed, match, spare_shapes=match.right_only)
     if chosen != confirmed:
         workspace.change(geometry=GeometrySettings(**{**values, "matches": chosen}))
         workspace.reset_widgets()
@@ -221,7 +242,9 @@ def _pairs(
 ) -> dict[str, str]:
     """A drop-down for each unit that is paired by hand or has no shape. Returns the pairs as chosen."""
     chosen, likely = dict(confirmed), match.suggestions()
-    listed = sorted(match.left_only, key=lambda unit: unit not in likely)[:_PAIRED_AT_ONCE]
+    listed = sorted(match.left_only, key=lambda unit: unit not in {*likely, *match.ambiguous})[
+        :_PAIRED_AT_ONCE
+    ]
     for unit in [*confirmed, *listed]:
         free = [key for key in spare_shapes if key == confirmed.get(unit) or key not in confirmed.values()]
         if unit in confirmed:
@@ -231,7 +254,9 @@ def _pairs(
         if unit in likely:
             label += f": likely {text.plain(likely[unit])}"
             options[likely[unit]] = f"{likely[unit]} (likely)"
-        options |= {key: key for key in free if key not in options}
+        if unit in match.ambiguous:
+            label += f": {text.plain(either(match.ambiguous[unit]))}"
+        options |= {key: key for key in [*match.ambiguous.get(unit, []), *free] if key not in options}
         Form(workspace, "matches", chosen).choose(unit, label, options)
     offered = {unit: key for unit, key in likely.items() if unit in listed}
     label = f"Confirm the {len(offered)} marked likely" if len(offered) > 1 else "Confirm the likely match"

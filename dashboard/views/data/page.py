@@ -30,7 +30,8 @@ def show(workspace: Workspace) -> None:
             "Upload the panel as you keep it: "
             "titles, footnotes, decimal commas and years across the columns are all understood, "
             "and you can overrule whatever is detected. "
-            "The map needs a column with the same ids as the panel. "
+            "Countries, US states and US counties have built-in maps. "
+            "Any other map needs a column with the same ids as the panel. "
             "Without a map, you can still link units by group or from a weights file."
         )
     if panel is None:
