@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import networks, used_weights
 from sfcore.numerics.parallel import Workers
 from sfcore.results.result import FitResult
+from sfcore.settings.frontier import FrontierSettings
 from sfcore.study.project import Project, SavedFit
 from sfcore.study.study import Study
 from sfcore.study.study_file import StudySettings
@@ -128,6 +130,19 @@ class Workspace:
             number += 1
         name = f"({number}) {result.label}"
         self.project.fits, self.project.current = {**fits, name: SavedFit(study, result)}, name
+
+    def relabel_fits(self, frontier: FrontierSettings) -> None:
+        """Labels change no number, so earlier fits of the same data take them without a refit."""
+        for name, saved in self.project.fits.items():
+            own = saved.result.frontier
+            wanted = {each: label for each, label in own.labels.items() if each not in frontier.labellable}
+            wanted |= {each: label for each, label in frontier.labels.items() if each in own.labellable}
+            if wanted == own.labels or saved.study.settings.data != self.settings.data:
+                continue
+            with suppress(InputError):  # in that fit, two variables would share a label
+                own = own.replace(labels=wanted)
+                relabelled = SavedFit(saved.study.changed(frontier=own), replace(saved.result, frontier=own))
+                self.project.fits = {**self.project.fits, name: relabelled}
 
     def why_out_of_date(self, saved: SavedFit) -> str | None:
         """Matrices count by their settings, not their names."""

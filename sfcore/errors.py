@@ -13,6 +13,7 @@ ROUTINE_CODES = frozenset(
         "reshaped",
         "loose-matches",
         "builtin-map",
+        "unused-labels",
         "dissolved",
         "assumed-crs",
         "main-parts",

@@ -8,6 +8,7 @@ from dashboard.parts import jobs, outputs
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.analysis.simulation import bootstrap
+from sfcore.design.labels import Labels
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 
@@ -43,4 +44,6 @@ def bootstrap_panel(workspace: Workspace, saved: SavedFit) -> None:
             )
     if "bootstrap" in fit.tables:
         st.caption(f"From {fit.statistics['bootstrap_replications']:,.0f} replications.")
-        outputs.table(fit.tables["bootstrap"], "bootstrap", level=fit.model.level)
+        outputs.table(
+            fit.tables["bootstrap"], "bootstrap", level=fit.model.level, labels=Labels(fit.frontier)
+        )

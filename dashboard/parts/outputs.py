@@ -2,6 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,9 +11,18 @@ import streamlit as st
 from dashboard.parts import text
 from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace
-from sfcore.errors import percent
 from sfcore.export.figure_files import Writers, chart_writers, map_writers
+from sfcore.export.printed import (
+    PrintedTable,
+    decimals_of,
+    heading,
+    in_words,
+    p_value,
+    printed,
+    printed_as_named,
+)
 from sfcore.export.spreadsheets import csv_bytes
+from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.charts.chart import Chart
 from sfcore.figures.classes import DIVERGING_PALETTES, PALETTES
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
@@ -20,47 +30,9 @@ from sfcore.figures.maps.web_map import to_html
 from sfcore.models.options import DEFAULT_LEVEL
 
 _FORMAT_NAMES = {"html": "HTML (interactive)", "geojson": "GeoJSON", "csv": "CSV (the numbers)"}
-_HEADINGS = {
-    "std_error": "Std. error",
-    "p_value": "p",
-    "z": "z",
-    "ci_low": "{level} from",
-    "ci_high": "{level} to",
-    "te": "Efficiency",
-    "te_low": "{level} from",
-    "te_high": "{level} to",
-    "te_low_full": "{level} from",
-    "te_high_full": "{level} to",
-    "net_position": "Position",
-    "net_performance": "Performance",
-    "net_tfp_position": "Position",
-    "net_tfp_performance": "Performance",
-    "r_hat": "R-hat",
-    "ess": "Effective draws",
-    "df": "df",
-    "lr": "LR",
-    "aic": "AIC",
-    "bic": "BIC",
-    "loglik": "Log-likelihood",
-    "n_params": "Parameters",
-    "n_obs": "Observations",
-    "sd": "SD",
-    "mse": "MSE",
-    "net_tfp": "Net TFP",
-    "net_tc": "Technical",
-    "net_rts": "Scale",
-    "net_ec": "Efficiency",
-    "nie": "Persistent",
-    "nve": "Transient",
-    "u_own": "Own",
-    "u_received": "Received",
-    "u_passed": "Passed on",
-    "mean_te": "Mean efficiency",
-    "moran_i": "Moran's I",
-    "null": "Null hypothesis",
-    "spatial": "Specification",
-}
 _SHOWN_ROWS = 20_000
+_SORTED_BY_EYE = 200  # longer tables keep their p-values as numbers, so that the column sorts
+_MOST_ROWS, _MOST_PRINTED_ROWS = {"Excel": 200_000}, 5_000
 _PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": ["toImage", "lasso2d", "select2d"]}
 
 
@@ -75,50 +47,57 @@ def _formats(name: str, writers: Writers) -> None:
         download(_FORMAT_NAMES.get(ending, ending.upper()), write, f"{name}.{ending}", width="stretch")
 
 
-def _digits(column: pd.Series) -> str:
-    if (column.dropna() % 1 == 0).all():
-        return "%.0f"
-    if column.name != "p_value" and column.abs().max() < 0.01:
-        return "%.6f"
-    return "%.2f" if column.name in ("z", "aic", "bic", "lr", "wald", "loglik", "ess") else "%.4f"
-
-
 def table(
     frame: pd.DataFrame,
     name: str,
     headings: bool = True,
     height: int = 390,
     level: float = DEFAULT_LEVEL,
-    **more: Any,
-) -> Any:
+    labels: Callable[[str], str] = str,
+    note: str = "",
+) -> None:
     """`headings` is False where the columns are the user's own. `level` is that of any intervals."""
+    shown = in_words(frame[:_SHOWN_ROWS], labels) if headings else frame[:_SHOWN_ROWS]
+    if headings and "p_value" in shown and len(shown) <= _SORTED_BY_EYE:
+        shown["p_value"] = shown["p_value"].map(p_value)
     config: dict[str, Any] = {}
-    for column in frame if headings else ():
-        label = _HEADINGS.get(column, column.replace("_", " ").capitalize()).replace(
-            "{level}", percent(level)
-        )
-        if frame[column].dtype == float:
-            config[column] = st.column_config.NumberColumn(label, format=_digits(frame[column]))
-        else:
-            config[column] = label
-    needed = 38 + 33 * len(frame)
-    event = st.dataframe(
-        frame[:_SHOWN_ROWS],
+    for column in shown if headings else ():
+        config[column] = heading(column, level)
+        if shown[column].dtype == float:
+            config[column] = st.column_config.NumberColumn(
+                config[column], format=f"%.{decimals_of(frame[column])}f"
+            )
+    st.dataframe(
+        shown,
         hide_index=True,
         column_config=config,
-        height="content" if needed <= height else height,
+        height="content" if 38 + 33 * len(frame) <= height else height,
         placeholder="",
-        **more,
     )
+    if note:
+        text.caption(note)
     cut = f" (all {len(frame):,} rows)" if len(frame) > _SHOWN_ROWS else ""
-    download(
-        f"Download CSV{cut}",
-        lambda: csv_bytes(frame),
-        f"{name}.csv",
-        type="tertiary",
-        icon=":material/download:",
+    make = (
+        partial(printed, frame, labels, level, note) if headings else partial(printed_as_named, frame, note)
     )
-    return event
+    with st.container(horizontal=True):
+        download(
+            f"Download CSV{cut}",
+            partial(csv_bytes, frame),
+            f"{name}.csv",
+            type="tertiary",
+            icon=":material/download:",
+        )
+        with st.popover("Other formats", type="tertiary", key=f"formats:{name}"):
+            table_downloads(make, name, len(frame), width="stretch")
+
+
+def table_downloads(make: Callable[[], PrintedTable], name: str, rows: int, **more: Any) -> None:
+    for label, (ending, write) in TABLE_FORMATS.items():
+        most = _MOST_ROWS.get(label, _MOST_PRINTED_ROWS)
+        why_not = f"This format takes up to {most:,} rows here. Use CSV." if rows > most else None
+        written = partial(lambda write: write(make()), write)
+        download(label, written, f"{name}{ending}", disabled=bool(why_not), help=why_not, **more)
 
 
 def figure(plotly_figure: Any, name: str) -> None:

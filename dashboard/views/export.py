@@ -1,5 +1,6 @@
 """Export: the project, the study, the report, tables and map layers."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -8,11 +9,10 @@ from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.export import layers
-from sfcore.export.journal import journal_table
+from sfcore.export.paper import TITLES, TableStyle, paper_table
 from sfcore.export.report import report_files, report_html
 from sfcore.export.results import result_files
 from sfcore.export.spreadsheets import xlsx_bytes
-from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.files import make_zip
 from sfcore.study.bundle import study_bundle
@@ -92,16 +92,26 @@ def _layers(workspace: Workspace, saved: SavedFit) -> None:
 
 def _tables(workspace: Workspace) -> None:
     project, form = workspace.project, Form(workspace, "journal")
-    st.markdown("**Journal table**")
+    st.markdown("**Tables for the paper**")
+    kind = form.choose("kind", "Table", TITLES)
     names = Form(workspace, f"journal:{project.current}").several(
         "fits", "Fits, side by side", list(project.fits), [str(project.current)]
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        decimals = form.number("decimals", "Decimals", 3, 1, 8, width=130)
-        effects, stars = form.flag("effects", "Effects", True), form.flag("stars", "Stars", True)
-    if names:
-        table = journal_table({name: project.fits[name].result for name in names}, decimals, effects, stars)
+        style = TableStyle(decimals=form.number("decimals", "Decimals", 3, 1, 8, width=130) or 3)
+        if kind == "table":
+            style = replace(
+                style,
+                effects=form.flag("effects", "Effects", True),
+                stars=form.flag("stars", "Stars", True),
+                intervals=form.flag("intervals", "Intervals", help="In place of standard errors."),
+            )
+    if not names:
+        return
+    with text.errors_shown():
+        table = paper_table(kind, {name: project.fits[name] for name in names}, style)
         with st.container(horizontal=True):
-            for label, (ending, write) in TABLE_FORMATS.items():
-                outputs.download(label, partial(write, table), f"table{ending}")
-        st.expander("Preview").dataframe(table.frame(), hide_index=True)
+            outputs.table_downloads(lambda: table, kind, len(table.rows))
+        with st.expander("Preview"):
+            st.dataframe(table.frame(), hide_index=True)
+            text.caption(table.note)

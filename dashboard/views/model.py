@@ -1,5 +1,7 @@
 """Model: the variables, the family and its spatial terms, and the fit."""
 
+from typing import Any
+
 import streamlit as st
 
 from dashboard.parts import family_form, jobs, links, steps, text
@@ -147,7 +149,21 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
         )
     if "output" not in values:
         raise InputError(f"Choose the dependent variable: {dependent}, y.")
-    workspace.change(frontier=FrontierSettings(**values))
+    _labels(workspace, values)
+    frontier = FrontierSettings(**values)
+    workspace.change(frontier=frontier)
+    workspace.relabel_fits(frontier)
+
+
+def _labels(workspace: Workspace, values: dict[str, Any]) -> None:
+    """A variable that leaves the model finds its label again when it returns."""
+    entries = Form(workspace, "labels")
+    for name, label in values.pop("labels", {}).items():
+        entries.values.setdefault(name, label)
+    with st.expander("Labels for tables and figures", key="labels"):
+        names = FrontierSettings(**values).labellable
+        typed = {name: entries.line(name, f"Label of {text.plain(name)}") for name in names}
+    values["labels"] = {name: label for name, label in typed.items() if label}
 
 
 def _fit_bar(workspace: Workspace) -> None:

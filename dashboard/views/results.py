@@ -8,6 +8,7 @@ from dashboard.parts import links, outputs, remedies, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
+from sfcore.design.labels import Labels
 from sfcore.errors import InputError, quote
 from sfcore.figures.charts import study_charts
 from sfcore.narrative import findings, methods
@@ -52,7 +53,9 @@ def _coefficients(fit: FitResult) -> None:
         st.caption("Estimate and Std. error are the posterior mean and standard deviation.")
     if fit.model.clustered:
         st.caption("Standard errors are clustered by unit.")
-    outputs.table(fit.coefficients, "coefficients", height=900, level=fit.model.level)
+    outputs.table(
+        fit.coefficients, "coefficients", height=900, level=fit.model.level, labels=Labels(fit.frontier)
+    )
     if len(fit.tests):
         st.markdown("**Tests**")
         outputs.table(fit.tests, "tests")
@@ -68,10 +71,12 @@ def _checks(fit: FitResult) -> None:
 
 
 def _effects(fit: FitResult) -> None:
-    text.say(findings.read_effects(fit.tables["effects"], fit.frontier.output))
-    outputs.table(fit.tables["effects"], "effects", height=600, level=fit.model.level)
+    text.say(findings.read_effects(fit))
+    outputs.table(
+        fit.tables["effects"], "effects", height=600, level=fit.model.level, labels=Labels(fit.frontier)
+    )
     st.markdown("**For each unit.** Its spill-in comes from all other units; its spill-out goes to them.")
-    outputs.table(fit.tables["unit_effects"], "unit-effects")
+    outputs.table(fit.tables["unit_effects"], "unit-effects", labels=Labels(fit.frontier))
 
 
 def _elasticities(fit: FitResult) -> None:
@@ -79,7 +84,7 @@ def _elasticities(fit: FitResult) -> None:
         "These describe a unit's own frontier at the sample mean, with its neighbours held fixed. "
         f"Monotonicity fails in {fit.statistics['share_not_monotone']:.1%} of the observations."
     )
-    outputs.table(fit.elasticities, "elasticities")
+    outputs.table(fit.elasticities, "elasticities", labels=Labels(fit.frontier))
 
 
 def _posterior(workspace: Workspace, fit: FitResult) -> None:

@@ -35,7 +35,10 @@ _FAULTS: dict[str, tuple[dict[str, float], tuple[str, ...]]] = {
     "unit effects": ({"unit_effects": 1.5}, ("none", "clustered", "random")),
     "unit effects related to x": (_CORRELATED, ("none", "Mundlak, clustered", "fixed")),
     "autocorrelation": ({"autocorrelation": 0.7}, ("none", "clustered")),
-    "related effects and autocorrelation": ({**_CORRELATED, "autocorrelation": 0.7}, ("fixed", "fixed, clustered")),
+    "related effects and autocorrelation": (
+        {**_CORRELATED, "autocorrelation": 0.7},
+        ("fixed", "fixed, clustered"),
+    ),
     "period shocks": ({"period_shocks": 1.0}, ("none", "period dummies")),
     "unequal noise": ({"heteroskedasticity": 0.4}, ("none", "noise determinants")),
 }

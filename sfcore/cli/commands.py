@@ -14,12 +14,11 @@ from sfcore.analysis.simulation import bootstrap, simulate
 from sfcore.analysis.what_if.change import what_if
 from sfcore.analysis.what_if.scenario import Scenario
 from sfcore.errors import InputError, Notice, quote
-from sfcore.export.journal import journal_table
 from sfcore.export.results import OPTIONAL_FILES, result_files
 from sfcore.export.spreadsheets import csv_bytes
-from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.models.terms import used_weights
 from sfcore.numerics.parallel import Workers
+from sfcore.study.project import SavedFit
 from sfcore.study.refits import across_weights, experiment_of, sweep
 from sfcore.study.samples import sample_folder
 from sfcore.study.study import Study, load_study
@@ -198,15 +197,18 @@ def _coverage(arguments: Namespace) -> Output:
 
 
 def _table(arguments: Namespace) -> Output:
-    fits = {
-        f"({number}) {path.stem}": load_study(path).fit(_progress)
-        for number, path in enumerate(arguments.studies, 1)
+    from sfcore.export.paper import paper_files  # slow to load
+
+    studies = {
+        f"({number}) {path.stem}": load_study(path) for number, path in enumerate(arguments.studies, 1)
     }
+    fits = {name: study.fit(_progress) for name, study in studies.items()}
     _tell(
         replace(each, message=f"{name}: {each.message}") for name, fit in fits.items() for each in fit.notices
     )
-    table = journal_table(fits)
-    return {f"table{ending}": write(table) for ending, write in TABLE_FORMATS.values()}
+    return paper_files(
+        {name: SavedFit(studies[name], fit) for name, fit in fits.items()}, arguments.intervals
+    )
 
 
 def _sample(arguments: Namespace) -> Output:

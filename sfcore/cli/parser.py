@@ -48,8 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--add", required=True, type=float, metavar="D", help="the amount; 0.1 on a log is about 10%% more"
     )
     what_if.add_argument("--units", required=True, nargs="+", metavar="ID", help="the units that change")
-    table = command("table", "write a journal table of several studies' fits", study=False)
+    table = command("table", "write a paper's tables for several studies' fits", study=False)
     table.add_argument("studies", type=Path, nargs="+", metavar="STUDY.toml")
+    table.add_argument("--intervals", action="store_true", help="show intervals in place of standard errors")
     simulate = command("simulate", "draw data from the model and refit it many times", parallel=True)
     reproduce = command("reproduce", "run a source paper's Monte Carlo study", study=False, parallel=True)
     reproduce.add_argument("paper", choices=["sdf-csd", "stsfa"])

@@ -1,6 +1,5 @@
 """From a panel and its [frontier] to a design: the rows kept, the functional form and the dummies."""
 
-import re
 from collections.abc import Mapping
 from itertools import combinations_with_replacement
 
@@ -12,6 +11,7 @@ from sfcore.data.ids import match_ids, sort_ids
 from sfcore.data.panel import Panel
 from sfcore.design.balance import largest_balanced
 from sfcore.design.design import TREND, Design, Term
+from sfcore.design.labels import product_name, unused_label_notices
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array
@@ -25,7 +25,7 @@ def build_design(
     _refuse_repeats(frontier)
     values = {expression: panel.evaluate(expression) for expression in frontier.expressions}
     categories = {column: panel.categories(column) for column in frontier.categorical}
-    notices = list(panel.notices)
+    notices = [*panel.notices, *unused_label_notices(frontier)]
     missing = {name: np.isnan(column) for name, column in values.items()}
     missing |= {name: cells == "" for name, cells in categories.items()}
     rows = _complete_rows(panel, missing, notices)
@@ -146,13 +146,9 @@ def _frontier_terms(frontier: FrontierSettings, variables: dict[str, Array]) -> 
     def lagged(*factors: str) -> bool:
         return not (frontier.trend and set(factors) == {TREND})
 
-    def grouped(name: str) -> str:
-        return name if re.fullmatch(r"\w+(\([^()]*\))?|`[^`]*`", name) else f"({name})"
-
     terms = [Term(name, (name,), lagged(name)) for name in variables]
     if frontier.form == "translog":
         limits.check(len(variables) ** 2 / 2, limits.TERMS, "Terms in the translog", "Use fewer inputs.")
         for one, other in combinations_with_replacement(variables, 2):
-            name = f"0.5*{grouped(one)}^2" if one == other else f"{grouped(one)}*{grouped(other)}"
-            terms.append(Term(name, (one, other), lagged(one, other)))
+            terms.append(Term(product_name(one, other), (one, other), lagged(one, other)))
     return [(term, term.at(variables)) for term in terms]

@@ -1,41 +1,16 @@
 """Fits side by side, as a journal prints them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from sfcore.design.labels import Labels
+from sfcore.errors import percent
+from sfcore.export.printed import BLOCK_TITLES, PrintedTable, number, term_in_words
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.result import FitResult
 
-BLOCK_TITLES = {
-    "frontier": "Frontier",
-    "lag": "Spatial lags of the inputs",
-    "mean": "Unit means",
-    "mean_lag": "Unit means of the lags",
-    "inefficiency": "Determinants of inefficiency",
-    "noise": "Determinants of the noise",
-    "spatial": "Spatial parameters",
-    "time": "Change over time",
-    "variance": "Variances",
-    "direct": "Direct effects",
-    "indirect": "Indirect effects",
-    "total": "Total effects",
-}
-SYMBOLS = {
-    "rho": "ρ",
-    "tau": "τ",
-    "gamma": "γ",
-    "eta": "η",
-    "lambda": "λ",
-    "sigma_u2": "σ²(u)",
-    "sigma_v2": "σ²(v)",
-    "sigma_eta2": "σ²(η)",
-    "sigma_kappa2": "σ²(κ)",
-    "sigma_e2": "σ²(ε)",
-    "sigma_mu2": "σ²(μ)",
-}
 _DOUBTS = {
     "not-converged": "did not converge",
     "boundary": "has a maximum on a bound",
@@ -44,47 +19,29 @@ _DOUBTS = {
 }
 
 
-@dataclass(frozen=True)
-class JournalTable:
-    """A row of one cell is a section heading."""
-
-    header: list[str]
-    rows: list[list[str]]
-    note: str
-    numbers: pd.DataFrame
-
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            [row + [""] * (len(self.header) - len(row)) for row in self.rows], columns=self.header
-        )
-
-
-def _number(value: float | None, decimals: int) -> str:
-    if value is None or not np.isfinite(value):
-        return ""
-    tiny = value != 0 and abs(value) < 10.0**-decimals
-    return (f"{value:.1e}" if tiny or abs(value) >= 1e9 else f"{value:.{decimals}f}").replace("-", "−")
-
-
 def _entries(fit: FitResult, effects: bool) -> pd.DataFrame:
     table = fit.coefficients
     if effects and fit.effects is not None:
         table = pd.concat(
             [table, fit.effects.rename(columns={"effect": "block"}).assign(weights="")], ignore_index=True
         )
-    label = table["term"].where(
-        ~table["block"].isin(["spatial", "time", "variance"]), table["term"].map(SYMBOLS)
+    labels = Labels(fit.frontier)
+    label = pd.Series(
+        [term_in_words(*row, labels) for row in zip(table["block"], table["term"], strict=True)]
     )
     if fit.model.description.spreads_inefficiency:  # not the ρ of a lag of y, so it must not share that row
         label = label.where(table["block"] != "spatial", "ρ (inefficiency)")
-    label = label.where((table["term"] != "const") | (table["block"] == "frontier"), "Row sums")
     several = table.duplicated(["block", "term"], keep=False)
     return table.assign(label=label.where(~several, label + " [" + table["weights"] + "]"))
 
 
 def journal_table(
-    fits: Mapping[str, FitResult], decimals: int = 3, effects: bool = True, stars: bool = True
-) -> JournalTable:
+    fits: Mapping[str, FitResult],
+    decimals: int = 3,
+    effects: bool = True,
+    stars: bool = True,
+    intervals: bool = False,
+) -> PrintedTable:
     numbers = pd.concat(
         [_entries(fit, effects).assign(model=name) for name, fit in fits.items()], ignore_index=True
     )
@@ -95,22 +52,31 @@ def journal_table(
             rows.append([title])
         for label, group in entries.groupby("label", sort=False):
             cells = group.drop_duplicates("model").set_index("model").reindex(list(fits))
-            rows += _estimate_rows(str(label), cells, decimals, stars)
+            rows += _estimate_rows(str(label), cells, decimals, stars, intervals)
     columns = ["model", *(column for column in numbers if column not in ("model", "label"))]
-    return JournalTable(
-        ["Term", *fits], rows + _fit_rows(fits, decimals), _note(fits, stars), numbers[columns]
+    return PrintedTable(
+        ["Term", *fits],
+        rows + _fit_rows(fits, decimals),
+        _note(fits, stars, intervals),
+        numbers[columns],
+        "l" + "c" * len(fits),
     )
 
 
-def _estimate_rows(label: str, cells: pd.DataFrame, decimals: int, stars: bool) -> list[list[str]]:
-    """The estimates with their stars, and below them their standard errors."""
+def _estimate_rows(
+    label: str, cells: pd.DataFrame, decimals: int, stars: bool, intervals: bool
+) -> list[list[str]]:
+    """The estimates with their stars, and below them their standard errors or intervals."""
     p_values = cells["p_value"] if stars and "p_value" in cells else [np.nan] * len(cells)
     marks = ["*" * sum(p < level for level in (0.1, 0.05, 0.01)) for p in p_values]
-    estimates = [
-        _number(value, decimals) + mark for value, mark in zip(cells["estimate"], marks, strict=True)
-    ]
-    errors = [f"({_number(error, decimals)})" if np.isfinite(error) else "" for error in cells["std_error"]]
-    return [[label, *estimates], ["", *errors]]
+    estimates = [number(value, decimals) + mark for value, mark in zip(cells["estimate"], marks, strict=True)]
+    below = [f"({number(error, decimals)})" if np.isfinite(error) else "" for error in cells["std_error"]]
+    if intervals:
+        below = [
+            f"[{number(low, decimals)}, {number(high, decimals)}]" if np.isfinite([low, high]).all() else ""
+            for low, high in zip(cells["ci_low"], cells["ci_high"], strict=True)
+        ]
+    return [[label, *estimates], ["", *below]]
 
 
 def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
@@ -119,10 +85,10 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
         "Weights": lambda fit: ", ".join(name for name in fit.coefficients["weights"].unique() if name),
         "Unit intercepts": lambda fit: fit.model.unit_intercepts,
         "Standard errors": lambda fit: "clustered" if fit.model.clustered else "information",
-        "Log-likelihood": lambda fit: _number(fit.loglik, 2),
-        "AIC": lambda fit: _number(fit.aic, 2),
-        "BIC": lambda fit: _number(fit.bic, 2),
-        "Mean efficiency": lambda fit: _number(fit.efficiency["te"].mean(), decimals),
+        "Log-likelihood": lambda fit: number(fit.loglik, 2),
+        "AIC": lambda fit: number(fit.aic, 2),
+        "BIC": lambda fit: number(fit.bic, 2),
+        "Mean efficiency": lambda fit: number(fit.efficiency["te"].mean(), decimals),
         "Units": lambda fit: f"{fit.n_units:,}",
         "Observations": lambda fit: f"{fit.n_obs:,}",
     }
@@ -133,13 +99,12 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
     return [["Fit"], *([label, *map(value, fits.values())] for label, value in summary.items())]
 
 
-def _note(fits: Mapping[str, FitResult], stars: bool) -> str:
+def _note(fits: Mapping[str, FitResult], stars: bool, intervals: bool) -> str:
     clustered = all(fit.model.clustered for fit in fits.values())
-    notes = [
-        "Standard errors, clustered by unit, in parentheses."
-        if clustered
-        else "Standard errors in parentheses."
-    ]
+    how = ", clustered by unit," if clustered else ""
+    levels = [percent(fit.model.level) for fit in fits.values()]
+    level = levels[0] if len(set(levels)) == 1 else f"By column, {', '.join(levels)}"
+    notes = [f"{level} intervals{how} in brackets." if intervals else f"Standard errors{how} in parentheses."]
     if len({fit.model.unit_intercepts == "fixed" for fit in fits.values()}) > 1:
         notes.append(
             "The likelihood, AIC and BIC of a fit with fixed intercepts compare only with its own kind."
@@ -147,10 +112,17 @@ def _note(fits: Mapping[str, FitResult], stars: bool) -> str:
     if stars:
         notes.append("* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested.")
     if any(fit.bayesian for fit in fits.values()):
-        notes.append("Bayesian fits show posterior means and standard deviations.")
+        spread = "intervals" if intervals else "standard deviations"
+        notes.append(f"Bayesian fits show posterior means and {spread}.")
+    return " ".join([*notes, *doubts(fits)])
+
+
+def doubts(fits: Mapping[str, FitResult]) -> list[str]:
+    """What must go with these fits' numbers wherever they are printed."""
+    sentences = []
     for name, fit in fits.items():
         codes = {notice.code for notice in fit.notices}
-        notes += [f"{name} {doubt}." for code, doubt in _DOUBTS.items() if code in codes]
+        sentences += [f"{name} {doubt}." for code, doubt in _DOUBTS.items() if code in codes]
         if failed := [title.lower() for code, title in TITLES.items() if code in codes]:
-            notes.append(f"{name} fails the checks for {', '.join(failed)}.")
-    return " ".join(notes)
+            sentences.append(f"{name} fails the checks for {', '.join(failed)}.")
+    return sentences

@@ -1,6 +1,7 @@
 """report.html: one self-contained page with everything about a fit, and its figures as files."""
 
 import base64
+from functools import partial
 from importlib import resources
 from importlib.metadata import version
 from platform import python_version
@@ -9,8 +10,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from sfcore.design.labels import Labels
 from sfcore.errors import InputError, percent
 from sfcore.export.figure_files import chart_writers, map_writers
+from sfcore.export.printed import printed
+from sfcore.export.summaries import descriptive_statistics, efficiency_summary
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.chart import Chart
 from sfcore.figures.maps.print_map import to_image
@@ -97,20 +101,6 @@ def _equation_image(lines: tuple[str, str]) -> str:
     return _uri(render(draw, 20, 2.6, "svg"), "svg+xml")
 
 
-def _data_summary(study: Study, fit: FitResult) -> pd.DataFrame:
-    frontier, panel = fit.frontier, study.panel
-    used = panel.frame.index.isin(pd.MultiIndex.from_frame(fit.efficiency[["unit", "period"]]))
-    panel = panel.select(used)
-    values = pd.DataFrame({name: panel.evaluate(name) for name in frontier.expressions})
-    return values.agg(["mean", "std", "min", "median", "max"]).T.reset_index(names="variable")
-
-
-def _cell(value: Any) -> Any:
-    if pd.isna(value):
-        return ""
-    return f"{value:.4g}" if isinstance(value, float) else value
-
-
 def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | Chart] | None = None) -> bytes:
     weights = {name: study.settings.weights[name] for name in used_weights(fit.model)}
     paragraph, references = methods.methods_paragraph(fit, weights)
@@ -127,7 +117,8 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         for each in (figures or standard_figures(study, fit)).values()
     ]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["cell"] = _cell
+    labels = Labels(fit.frontier)
+    environment.filters["printed"] = partial(printed, labels=labels, level=fit.model.level)
     template = environment.from_string(
         (resources.files("sfcore.export") / "report.html.jinja").read_text(encoding="utf-8")
     )
@@ -136,7 +127,9 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         title=study.settings.title or "Spatial stochastic frontier analysis",
         fit=fit,
         source=study.panel.name,
-        data=_data_summary(study, fit),
+        output=labels(fit.frontier.output),
+        data=descriptive_statistics(study, fit),
+        efficiency=efficiency_summary({"This fit": fit}),
         weights=pd.DataFrame(
             [
                 {"name": name, "built from": methods.describe_weights(each), **study.weights(name).summary()}
@@ -145,9 +138,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         ),
         equation={"image": _equation_image(equation), "text": "; ".join(equation)},
         reading=findings.read_coefficients(fit),
-        effects_reading=""
-        if fit.effects is None
-        else findings.read_effects(fit.effects, fit.frontier.output),
+        effects_reading=findings.read_effects(fit),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
         ranking_reading=findings.read_ranking(fit, ranked, "te", last),
         figures=shown,

@@ -1,4 +1,4 @@
-"""A journal table as LaTeX, Word, Excel and Markdown."""
+"""A printed table as LaTeX, Word, Excel and Markdown."""
 
 import io
 from collections.abc import Callable
@@ -7,32 +7,35 @@ from typing import Any
 import numpy as np
 
 from sfcore.export import text
-from sfcore.export.journal import JournalTable
+from sfcore.export.printed import PrintedTable
 from sfcore.export.spreadsheets import xlsx_bytes
 
 
-def to_markdown(table: JournalTable) -> bytes:
+def to_markdown(table: PrintedTable) -> bytes:
     def line(cells: list[str]) -> str:
         return "| " + " | ".join(cells + [""] * (len(table.header) - len(cells))) + " |"
 
-    body = [line([f"**{row[0]}**"] if len(row) == 1 else list(map(text.markdown, row))) for row in table.rows]
-    rule = line([":--", *[":-:"] * (len(table.header) - 1)])
+    body = [
+        line([f"**{text.markdown(row[0])}**"] if table.is_heading(row) else list(map(text.markdown, row)))
+        for row in table.rows
+    ]
+    rule = line([{"l": ":--", "c": ":-:", "r": "--:"}[each] for each in table.alignment])
     return "\n".join(
         [line(list(map(text.markdown, table.header))), rule, *body, "", text.markdown(table.note), ""]
     ).encode()
 
 
-def to_latex(table: JournalTable) -> bytes:
+def to_latex(table: PrintedTable) -> bytes:
     """A whole document, so that it compiles as it is; the table between the comments can be copied out."""
     width = len(table.header)
 
     def line(row: list[str]) -> str:
-        if len(row) == 1:
-            return rf"\addlinespace \multicolumn{{{width}}}{{l}}{{\emph{{{row[0]}}}}} \\*"
+        if table.is_heading(row):
+            return rf"\addlinespace \multicolumn{{{width}}}{{l}}{{\emph{{{text.latex(row[0])}}}}} \\*"
         return " & ".join(map(text.latex, row)) + r" \\"
 
     body = [
-        rf"\begin{{longtable}}{{l{'c' * (width - 1)}}}",
+        rf"\begin{{longtable}}{{{table.alignment}}}",
         r"\toprule",
         line(table.header),
         r"\midrule \endhead",
@@ -64,7 +67,7 @@ def to_latex(table: JournalTable) -> bytes:
     return "\n".join([*preamble, *body, "% table ends", r"\end{document}", ""]).encode()
 
 
-def to_word(table: JournalTable) -> bytes:
+def to_word(table: PrintedTable) -> bytes:
     import docx
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
@@ -77,6 +80,7 @@ def to_word(table: JournalTable) -> bytes:
             properties.append(borders := OxmlElement("w:tcBorders"))
         borders.append(OxmlElement(f"w:{edge}", {qn("w:val"): "single", qn("w:sz"): "6"}))
 
+    sides = {"l": WD_ALIGN_PARAGRAPH.LEFT, "c": WD_ALIGN_PARAGRAPH.CENTER, "r": WD_ALIGN_PARAGRAPH.RIGHT}
     document = docx.Document()
     style: Any = document.styles["Normal"]
     style.font.name, style.font.size, style.paragraph_format.space_after = "Times New Roman", Pt(10), Pt(0)
@@ -85,8 +89,8 @@ def to_word(table: JournalTable) -> bytes:
         cells = grid.add_row().cells
         for column, (cell, content) in enumerate(zip(cells, row, strict=False)):
             run = cell.paragraphs[0].add_run(text.one_line(content))
-            run.bold, run.italic = number == 0, len(row) == 1
-            cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER if column else WD_ALIGN_PARAGRAPH.LEFT
+            run.bold, run.italic = number == 0, table.is_heading(row)
+            cell.paragraphs[0].alignment = sides[table.alignment[column]]
             if number == 0:
                 rule(cell, "top")
             if number in (0, len(table.rows)):
@@ -97,14 +101,15 @@ def to_word(table: JournalTable) -> bytes:
     return buffer.getvalue()
 
 
-def to_excel(table: JournalTable) -> bytes:
+def to_excel(table: PrintedTable) -> bytes:
     """The table as printed, and a second sheet of the numbers at full precision."""
     shown = table.frame()
-    shown.loc[len(shown)] = [table.note, *[""] * (len(table.header) - 1)]
+    if table.note:
+        shown.loc[len(shown)] = [table.note, *[""] * (len(table.header) - 1)]
     return xlsx_bytes({"Table": shown, "Numbers": table.numbers.replace([np.inf, -np.inf], np.nan)})
 
 
-TABLE_FORMATS: dict[str, tuple[str, Callable[[JournalTable], bytes]]] = {
+TABLE_FORMATS: dict[str, tuple[str, Callable[[PrintedTable], bytes]]] = {
     "LaTeX": (".tex", to_latex),
     "Word": (".docx", to_word),
     "Excel": (".xlsx", to_excel),

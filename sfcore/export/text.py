@@ -19,12 +19,27 @@ _LATEX = {
     "−": "$-$",
     "·": r"$\cdot$",
     "²": "$^2$",
+    "×": r"$\times$",
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{
         letter: f"$\\{name}$"
         for letter, name in zip(
-            "ρτγηλσφκμε",
-            ("rho", "tau", "gamma", "eta", "lambda", "sigma", "varphi", "kappa", "mu", "varepsilon"),
+            "ρτγηλσφκμεβθχ",
+            (
+                "rho",
+                "tau",
+                "gamma",
+                "eta",
+                "lambda",
+                "sigma",
+                "varphi",
+                "kappa",
+                "mu",
+                "varepsilon",
+                "beta",
+                "theta",
+                "chi",
+            ),
             strict=True,
         )
     },

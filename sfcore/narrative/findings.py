@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfcore.design.labels import Labels
 from sfcore.errors import percent
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.measures import MEASURES
@@ -19,7 +20,8 @@ def read_coefficients(fit: FitResult) -> str:
     determinants = fit.coefficients[fit.coefficients["block"] == "inefficiency"]
     for clear, way in ((determinants["ci_low"] > 0, "rises"), (determinants["ci_high"] < 0, "falls")):
         if clear.any():
-            sentences.append(f"Inefficiency {way} with {', '.join(determinants['term'][clear])}.")
+            names = ", ".join(map(Labels(fit.frontier), determinants["term"][clear]))
+            sentences.append(f"Inefficiency {way} with {names}.")
     for row in fit.elasticities[fit.elasticities["variable"] == RETURNS_TO_SCALE].itertuples():
         sentences.append(
             f"Returns to scale on a unit's own frontier are {row.estimate:.3f} "
@@ -51,12 +53,14 @@ def _verdict(fit: FitResult, low: float, high: float) -> str:
     return "a negative link" if high < 0 else "no clear link"
 
 
-def read_effects(effects: pd.DataFrame, output: str) -> str:
-    if effects.empty:
+def read_effects(fit: FitResult) -> str:
+    effects, labels = fit.effects, Labels(fit.frontier)
+    if effects is None or effects.empty:
         return ""
     table = effects.pivot(index="term", columns="effect", values="estimate").loc[effects["term"].iloc[0]]
     return (
-        f"A rise of 1 in a unit's own {table.name} changes its {output} by {table['direct']:.3f} (direct). "
+        f"A rise of 1 in a unit's own {labels(str(table.name))} "
+        f"changes its {labels(fit.frontier.output)} by {table['direct']:.3f} (direct). "
         f"The same rise in every other unit changes it by {table['indirect']:.3f} (indirect). "
         "For terms in logs, these are elasticities."
     )

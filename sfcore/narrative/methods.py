@@ -1,5 +1,6 @@
 """The methods paragraph of a paper."""
 
+from sfcore.design.labels import Labels
 from sfcore.design.regressors import is_row_sum
 from sfcore.errors import percent
 from sfcore.models import literature
@@ -99,7 +100,7 @@ def _options(fit: FitResult) -> list[str]:
             "so that no estimate depends on the units of measurement."
         )
     if fit.frontier.noise_determinants:
-        names = ", ".join(fit.frontier.noise_determinants)
+        names = ", ".join(map(Labels(fit.frontier), fit.frontier.noise_determinants))
         sentences.append(f"The log standard deviation of the noise is linear in {names}.")
     if fit.frontier.period_dummies:
         sentences.append("The frontier has a dummy for each period.")

@@ -1,13 +1,15 @@
 """[frontier]: the variables and the functional form."""
 
+from collections import Counter
 from typing import Literal, Self
 
 from pydantic import (
+    Field,
     StrictBool,
     model_validator,
 )
 
-from sfcore.errors import InputError
+from sfcore.errors import InputError, listing
 from sfcore.settings.section import Name, Names, Section
 
 
@@ -26,6 +28,16 @@ class FrontierSettings(Section):
     form: Literal["cobb-douglas", "translog"] = "cobb-douglas"
     trend: StrictBool = False
     noise_determinants: Names = ()
+    labels: dict[str, Name] = Field(default={}, repr=False)  # no number rests on them
+
+    @model_validator(mode="after")
+    def _labels_differ(self) -> Self:
+        shown = Counter(self.labels.get(name, name) for name in self.labellable)
+        if repeated := [label for label, times in shown.items() if times > 1]:
+            raise InputError(
+                f"Several variables would be shown as {listing(repeated)}. Give each its own label."
+            )
+        return self
 
     @model_validator(mode="after")
     def _fits_orientation(self) -> Self:
@@ -48,6 +60,10 @@ class FrontierSettings(Section):
     def expressions(self) -> list[str]:
         """Everything that is computed from the panel's columns."""
         return [*self.of_the_frontier, *self.determinants, *self.noise_determinants]
+
+    @property
+    def labellable(self) -> list[str]:
+        return list(dict.fromkeys([*self.expressions, *self.categorical, *["trend"] * self.trend]))
 
     @property
     def sign(self) -> int:

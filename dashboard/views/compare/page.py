@@ -112,10 +112,11 @@ def _side_by_side(workspace: Workspace) -> None:
     left, right = st.columns(2)
     with left:
         table = journal_table(fits)
-        outputs.table(table.frame(), "side-by-side", headings=False, height=640)
-        text.caption(table.note)
+        outputs.table(table.frame(), "side-by-side", headings=False, height=640, note=table.note)
     with right:
         outputs.chart(study_charts.density_by_fit(fits), "density-by-model", 330)
+        if posteriors := study_charts.rho_posteriors(fits):
+            outputs.chart(posteriors, "rho-posteriors", 330)
         if len(by_unit) > 1:
             st.markdown("**Rank correlations** (Spearman) of units' mean efficiency")
             outputs.table(

@@ -6,6 +6,7 @@ from dashboard.parts import links, outputs, steps, text
 from dashboard.parts.forms import Form, numbers_in
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis.robustness import Refits
+from sfcore.design.labels import Labels
 from sfcore.figures.charts import study_charts
 from sfcore.models.options import DEFAULT_LEVEL
 from sfcore.models.terms import used_weights
@@ -39,7 +40,7 @@ def _level(kept: Analysis) -> float:
     return float(kept.texts.get("level", DEFAULT_LEVEL))
 
 
-def _show(kept: Analysis, name: str) -> None:
+def _show(kept: Analysis, name: str, study: Study) -> None:
     text.notices(kept.notices)
     table = kept.tables["table"]
     best = table[table["best"].astype(bool)]
@@ -58,10 +59,11 @@ def _show(kept: Analysis, name: str) -> None:
         height=460,
         level=_level(kept),
     )
+    labels = Labels(study.settings.frontier) if study.settings.frontier else str
     for key, heading in (("slopes", "Slopes"), ("effects", "Effects")):
         if key in kept.tables:
             st.markdown(f"**{heading}**")
-            outputs.table(kept.tables[key], f"{name}-{key}", level=_level(kept))
+            outputs.table(kept.tables[key], f"{name}-{key}", level=_level(kept), labels=labels)
     if "higher" in kept.tables:
         st.markdown("**The probability that ρ is higher under the row's weights than under the column's**")
         outputs.table(kept.tables["higher"].round(3), f"{name}-probabilities", headings=False)
@@ -86,7 +88,7 @@ def across(workspace: Workspace) -> None:
         now,
         lambda progress: _kept(now, across_weights(study, names, workers, progress), study),
     ):
-        _show(kept, "robustness")
+        _show(kept, "robustness", study)
 
 
 def _usual_values(study: Study, settings: WeightsSettings, key: str) -> str:
@@ -138,4 +140,4 @@ def swept(workspace: Workspace) -> None:
         ):
             with column:
                 outputs.chart(chart, label)
-        _show(kept, "sweep")
+        _show(kept, "sweep", study)

@@ -72,6 +72,12 @@ def density_by_fit(fits: Mapping[str, FitResult], period: str | None = None) -> 
     return densities(f"Efficiency: kernel density by model, {period or 'all periods'}", "Efficiency", samples)
 
 
+def rho_posteriors(fits: Mapping[str, FitResult]) -> Chart | None:
+    """Overlaid, if at least two of the fits are Bayesian."""
+    draws = {name: fit.tables["draws"]["rho"].to_numpy() for name, fit in fits.items() if fit.bayesian}
+    return densities("Posteriors of ρ", "ρ", draws) if len(draws) > 1 else None
+
+
 def spillover_densities(fit: FitResult, period: str | None = None) -> Chart:
     table = _te(fit, period)
     samples = {
