@@ -6,6 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sfcore
+from sfcore.files import FolderFiles
+from sfcore.study.study import Study
+from sfcore.study.study_file import StudySettings
 from tests.helpers import hostile_study
 
 settings.register_profile(
@@ -30,6 +33,14 @@ def reference_data():
             "SFCORE_REFERENCE_DATA is not set; these data belong to others and are not in the project"
         )
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def real_files(reference_data):
+    """Makes a study of one folder of real files."""
+    return lambda folder, **sections: Study(
+        StudySettings.from_dict(sections), FolderFiles(reference_data / "files" / folder)
+    )
 
 
 @pytest.fixture(scope="session")

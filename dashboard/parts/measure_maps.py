@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboard.parts import outputs
+from dashboard.parts import map_controls, outputs
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
 from sfcore.export.report import default_groups
@@ -55,9 +55,9 @@ def show(
         return
     with toolbar:
         st.space("stretch")
-        style = outputs.map_style(workspace, name, about.net, common=ranges is not None)
+        style = map_controls.style(workspace, name, about.net, common=ranges is not None)
         thematic = measure_map(study, fit, canvas, measure, style, ranges)
-        outputs.map_export(workspace, thematic, f"{name}-map", together=ranges is not None)
+        map_controls.export(workspace, thematic, f"{name}-map", together=ranges is not None)
     if ranges is not None and len(ranges) > 1:
         for column, frame in zip(st.columns(len(ranges)), ranges, strict=True):
             with column:

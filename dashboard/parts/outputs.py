@@ -9,9 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard.parts import text
-from dashboard.parts.forms import Form, numbers_in
-from dashboard.workspace import Workspace
-from sfcore.export.figure_files import Writers, chart_writers, map_writers
+from sfcore.export.figure_files import Writers, chart_writers
 from sfcore.export.printed import (
     PrintedTable,
     decimals_of,
@@ -24,8 +22,7 @@ from sfcore.export.printed import (
 from sfcore.export.spreadsheets import csv_bytes
 from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.charts.chart import Chart
-from sfcore.figures.classes import DIVERGING_PALETTES, PALETTES
-from sfcore.figures.maps.thematic import MapStyle, ThematicMap
+from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.maps.web_map import to_html
 from sfcore.models.options import DEFAULT_LEVEL
 
@@ -42,7 +39,7 @@ def download(label: str, write: Callable[[], bytes], name: str, **more: Any) -> 
     st.download_button(label, write, name, kind, key=f"download:{name}:{label}", on_click="ignore", **more)
 
 
-def _formats(name: str, writers: Writers) -> None:
+def formats(name: str, writers: Writers) -> None:
     for ending, write in writers.items():
         download(_FORMAT_NAMES.get(ending, ending.upper()), write, f"{name}.{ending}", width="stretch")
 
@@ -67,6 +64,8 @@ def table(
             config[column] = st.column_config.NumberColumn(
                 config[column], format=f"%.{decimals_of(frame[column])}f"
             )
+        elif column == "p_value":
+            config[column] = st.column_config.TextColumn(config[column], alignment="right")
     st.dataframe(
         shown,
         hide_index=True,
@@ -107,69 +106,11 @@ def figure(plotly_figure: Any, name: str) -> None:
 def chart(drawn: Chart, name: str, height: int = 380) -> None:
     figure(drawn.to_plotly(height), name)
     with st.popover("Export chart", type="tertiary", icon=":material/download:", key=f"export:{name}"):
-        _formats(name, chart_writers(drawn))
+        formats(name, chart_writers(drawn))
 
 
 def web_map(thematic: ThematicMap, frames: Sequence[str] | None = None, height: int = 520) -> None:
     st.iframe(to_html(thematic, frames, dark=st.context.theme.type == "dark"), height=height)
-
-
-def map_export(workspace: Workspace, thematic: ThematicMap, name: str, together: bool = False) -> None:
-    """With `together`, all the frames go side by side in one figure."""
-    with st.popover("Export map", icon=":material/download:", key=f"export:{name}"):
-        frames = thematic.frames
-        if len(frames) > 1 and not together:
-            frames = [
-                Form(workspace, name).choose(
-                    "printed", "Period for the image and GeoJSON", frames, frames[-1]
-                )
-            ]
-        _formats(name, map_writers(thematic, frames))
-
-
-def map_style(workspace: Workspace, scope: str, diverging: bool, common: bool = False) -> MapStyle:
-    """`common` forces one set of classes, as maps side by side need."""
-    form = Form(workspace, f"style:{scope}:{diverging}")
-    with st.popover("Style", icon=":material/palette:"):
-        left, right = st.columns(2)
-        with left:
-            schemes = {
-                "quantile": "Quantiles",
-                "equal-interval": "Equal intervals",
-                "natural": "Natural breaks",
-                "custom": "Custom breaks",
-            }
-            scheme = form.choose("scheme", "Classes", schemes)
-            count = form.choose(
-                "count",
-                "Number of classes",
-                [2, 4, 6, 8, 10] if diverging else list(range(2, 11)),
-                6 if diverging else 5,
-                disabled=scheme == "custom",
-            )
-            breaks = (
-                form.line("custom", "Breaks", placeholder="0.8, 0.9, 0.95") if scheme == "custom" else None
-            )
-            pooled = form.flag("common", "Same classes in all periods", diverging, disabled=common)
-            base_map = form.flag("base_map", "Base map (needs the internet)")
-        with right:
-            palette = form.choose("palette", "Palette", DIVERGING_PALETTES if diverging else PALETTES)
-            title = form.line("title", "Title", placeholder="Automatic")
-            width = form.number("width", "Printed width, cm", 18.0, 8.0, 60.0, step=1.0)
-            equal_area = form.flag("equal_area", "Equal-area projection in print", True)
-    custom = numbers_in(breaks)
-    scheme = "quantile" if scheme == "custom" and not custom else scheme
-    return MapStyle(
-        scheme=scheme,
-        count=count,
-        palette=palette,
-        custom=custom,
-        common=pooled or common,
-        title=title or "",
-        base_map=base_map,
-        equal_area=equal_area,
-        width_cm=width or 18.0,
-    )
 
 
 def tabs(scope: str, views: Mapping[str, Callable[[], None]]) -> None:

@@ -8,6 +8,7 @@ import streamlit as st
 from dashboard.parts import jobs, links, text
 from dashboard.workspace import Workspace, inputs
 from sfcore.errors import InputError
+from sfcore.figures.maps.layout import layout_of
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.result import FitResult
@@ -47,7 +48,7 @@ def start_fit(workspace: Workspace, then_go_to: str = "Results") -> None:
         result = study.fit(progress)
         progress(0.98, "Preparing the map")
         if canvas := canvas_of(study):
-            _ = canvas.web_geometry  # kept for every map of this fit
+            _ = layout_of(canvas).canvas.web_geometry  # kept for every map of this fit
         return result
 
     jobs.start(workspace, "Fitting", work, partial(workspace.keep_fit, study), then_go_to)

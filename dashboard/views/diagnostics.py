@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import links, outputs, steps, text
+from dashboard.parts import links, map_controls, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
@@ -86,7 +86,7 @@ def _clusters(workspace: Workspace, saved: SavedFit) -> None:
         thematic = cluster_map(canvas, clusters, what, period)
         with toolbar:
             st.space("stretch")
-            outputs.map_export(workspace, thematic, "cluster-map")
+            map_controls.export(workspace, thematic, "cluster-map")
         outputs.web_map(thematic, height=470)
     st.caption(
         "Local Moran's I at the 5% level, two-sided, with no correction for many tests: "

@@ -88,6 +88,7 @@ _WORDS = {
         "spill_out": "Spill-out",
     },
 }
+_ESTIMATES = ("estimate", "std_error", "ci_low", "ci_high")  # a small one still needs its digits
 _TWO_DECIMALS = ("z", "aic", "bic", "lr", "wald", "loglik", "ess")
 
 
@@ -164,7 +165,10 @@ def _cells(column: pd.Series, decimals: int | None) -> list[str]:
         return ["Yes" if value else "No" for value in column]
     if pd.api.types.is_float_dtype(column):
         own = decimals_of(column)
-        return [number(value, own if decimals is None or own == 0 else decimals) for value in column]
+        if decimals is not None and own:
+            return [number(value, decimals) for value in column]
+        small = (column != 0) & (column.abs() < 0.001) & (column.name in _ESTIMATES)
+        return [number(value, 6 if tiny else own) for value, tiny in zip(column, small, strict=True)]
     return ["" if pd.isna(value) else str(value) for value in column]
 
 

@@ -18,6 +18,7 @@ from sfcore.export.summaries import descriptive_statistics, efficiency_summary
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.chart import Chart
 from sfcore.figures.maps.print_map import to_image
+from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.study_maps import canvas_of, measure_map
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
 from sfcore.figures.maps.web_map import to_html
@@ -159,7 +160,7 @@ def report_files(study: Study, fit: FitResult) -> dict[str, bytes]:
     files = {"report.html": report_html(study, fit, figures)}
     for name, figure in figures.items():
         if isinstance(figure, ThematicMap):
-            writers = map_writers(figure, figure.frames[-1:])
+            writers = map_writers(figure, figure.frames[-1:], PrintStyle())
         else:
             writers = {kind: write for kind, write in chart_writers(figure).items() if kind != "html"}
         files |= {f"{name}.{kind}": write() for kind, write in writers.items()}

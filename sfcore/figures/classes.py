@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sfcore.types import Array
 PALETTES = ("viridis", "cividis", "YlGnBu", "Blues", "YlOrBr", "magma")
 DIVERGING_PALETTES = ("RdBu", "PuOr", "BrBG")
 NO_DATA = "#c9c9c9"
+_BLANK = "#fbfbfb"
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,31 @@ class Classes:
     inner_breaks: Array
     labels: list[str]
     colours: list[str]
+    sides: tuple[int, ...] = ()  # on a diverging scale: −1 below 0, 1 above it, 0 for a class left blank
+
+    def greys(self) -> list[str]:
+        """Darker for higher classes or, on a diverging scale, for those further from 0."""
+        from matplotlib import colors
+
+        sides = np.array(self.sides or [1] * len(self.colours))
+        steps = np.where(sides > 0, np.cumsum(sides > 0), np.cumsum(sides[::-1] < 0)[::-1] * (sides < 0))
+        darkest = 0.42 if self.sides else 0.2  # hatching must show on it
+        shades = np.interp(steps, [0, 1, max(steps.max(initial=0), 2)], [1, 0.88, darkest])
+        return [colors.to_hex((shade,) * 3) for shade in shades]
+
+    def one_side(self, side: int) -> "Classes":
+        """The classes on the other side of 0 become one blank class."""
+        kept = np.flatnonzero(np.array(self.sides) == side)
+        if len(kept) in (0, len(self.labels)):
+            return self
+        labels, colours = [self.labels[each] for each in kept], [self.colours[each] for each in kept]
+        if side > 0:
+            breaks = self.inner_breaks[kept[0] - 1 :]
+            return Classes(
+                breaks, [f"up to {breaks[0]:g}", *labels], [_BLANK, *colours], (0, *[1] * len(kept))
+            )
+        breaks = self.inner_breaks[: len(kept)]
+        return Classes(breaks, [*labels, f"above {breaks[-1]:g}"], [*colours, _BLANK], (*[-1] * len(kept), 0))
 
     def of(self, values: Array) -> Array:
         """The class of each value; −1 for none."""
@@ -38,6 +65,13 @@ def colours(palette: str, count: int) -> list[str]:
     end = 0.95 if palette in PALETTES else 0.9
     positions = np.linspace(start, end, count) if count > 1 else [0.6]
     return [colors.to_hex(colormaps[palette](position)) for position in positions]
+
+
+@cache
+def border_on(fill: str) -> str:
+    """A border that shows on this colour."""
+    red, green, blue = bytes.fromhex(fill[1:])
+    return "#c8cdd4" if 0.3 * red + 0.59 * green + 0.11 * blue < 70 else "#39424f"
 
 
 def range_labels(edges: Array) -> list[str]:
@@ -80,12 +114,14 @@ def classify(
     if scheme == "custom":
         return _custom_classes(custom, palette)
     low, high = known.min(), known.max()
+    sides: tuple[int, ...] = ()
     if palette in DIVERGING_PALETTES and (low or high):
         edges = _mirrored_edges(known, scheme, count)
+        sides = tuple(1 if upper > 0 else -1 for upper in edges[1:])
     else:
         inner = _inner_breaks(known, scheme, count)
         edges = np.concatenate([[low], inner[inner < high], [high]])
-    return Classes(edges[1:-1], range_labels(edges), colours(palette, len(edges) - 1))
+    return Classes(edges[1:-1], range_labels(edges), colours(palette, len(edges) - 1), sides)
 
 
 def _custom_classes(breaks: Sequence[float], palette: str) -> Classes:
@@ -101,7 +137,8 @@ def _custom_classes(breaks: Sequence[float], palette: str) -> Classes:
         return Classes(inner, labels, colours(palette, len(labels)))
     negative = int((inner <= 0).sum())
     side = max(negative, len(labels) - negative)
-    return Classes(inner, labels, colours(palette, 2 * side)[side - negative :][: len(labels)])
+    sides = (-1,) * negative + (1,) * (len(labels) - negative)
+    return Classes(inner, labels, colours(palette, 2 * side)[side - negative :][: len(labels)], sides)
 
 
 def _mirrored_edges(values: Array, scheme: str, count: int) -> Array:

@@ -21,13 +21,32 @@ def _fonts() -> list[str]:
     return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
 
 
+@cache
+def _glyphs() -> frozenset[int]:
+    from matplotlib import font_manager
+
+    files = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts()]
+    return frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())
+
+
+def can_print(text: str) -> bool:
+    """Whether this machine's fonts have every character."""
+    return text.isascii() or _glyphs().issuperset(map(ord, text))
+
+
 def render(
     draw: Callable[[Any], None], width_cm: float, height_cm: float, kind: str, dpi: int = 300
 ) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    settings: Any = {"text.parse_math": False, "font.family": _fonts(), "font.size": 8, "pdf.fonttype": 42}
+    settings: Any = {
+        "text.parse_math": False,
+        "font.family": _fonts(),
+        "font.size": 8,
+        "pdf.fonttype": 42,
+        "hatch.linewidth": 0.4,
+    }
     buffer = io.BytesIO()
     with _SETTINGS_LOCK, matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")

@@ -72,7 +72,7 @@ def test_us_states_from_upload_to_a_map_on_disk(user):
     ]
     user.go("Spillovers")
     assert_coloured(user.map(), 6)
-    expect(user.map().locator(".atlas-legend")).to_contain_text("Center (26)")
+    expect(user.map().locator(".atlas-legend")).to_contain_text("Center (10 strongest of 26)")
     assert len(pd.read_csv(user.download("Download CSV"))) == 26
 
 

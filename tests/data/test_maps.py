@@ -160,7 +160,7 @@ def test_the_dateline_and_far_flung_parts():
     found = joined(files, "abcd")
     assert found.shapes.centroids[:2] == pytest.approx(np.array([[180, 1], [162, 2]]))
     assert links(found) == {("c", "d"), ("d", "c")}
-    assert canvas_of(found).display.extent[[0, 2]].tolist() == [120, 182]
+    assert canvas_of(found).in_one_piece.extent[[0, 2]].tolist() == [120, 182]
     assert joined(files, "abcd", centroid="all").shapes.centroids[1, 0] == pytest.approx(153.8)
 
 

@@ -4,20 +4,10 @@ import numpy as np
 import pytest
 
 import sfcore
-from sfcore.files import FolderFiles
-from sfcore.study.study import Study
-from sfcore.study.study_file import StudySettings
 from tests.helpers import codes
 
 QUEEN = {"w": {"kind": "queen"}}
 CHINA_MAP = "../china_sf_stata_gbk/bou2_4p.zip"
-
-
-@pytest.fixture
-def case(reference_data):
-    return lambda folder, **sections: Study(
-        StudySettings.from_dict(sections), FolderFiles(reference_data / "files" / folder)
-    )
 
 
 def total(panel, column, period=None):
@@ -35,29 +25,29 @@ def shape_of(weights):
     return tuple(weights.summary()[key] for key in ("units", "links", "islands"))
 
 
-def test_european_regions(case):
+def test_european_regions(real_files):
     data, geometry = (
         {"path": "gdp_european_regions.csv", "unit": "FID", "period": "YEAR"},
         {"path": "shape_European_regions.zip", "key": "FID"},
     )
-    study = case("eu_nuts2_production", data=data, geometry=geometry, weights=QUEEN)
+    study = real_files("eu_nuts2_production", data=data, geometry=geometry, weights=QUEEN)
     assert (len(study.panel.frame), len(study.panel.units), len(study.shapes.ids)) == (484, 242, 249)
     assert total(study.panel, "y") == pytest.approx(4820.575052, abs=1e-6)
     assert least_squares(study.panel, "y", "L", "K") == pytest.approx([17.157, 0.394, 0.775], abs=5e-4)
     with pytest.raises(sfcore.InputError, match=r"'Dec-00' \(perhaps 'DEC0'\)"):
         study.weights("w")
-    weights = case(
+    weights = real_files(
         "eu_nuts2_production", data=data, geometry={**geometry, "unmatched": "drop"}, weights=QUEEN
     ).weights("w")
     assert (*shape_of(weights), weights.summary()["components"]) == (241, 1010, 21, 25)
 
 
-def test_chinese_provinces(case):
+def test_chinese_provinces(real_files):
     data, geometry = (
         {"path": "chnempirical.dta", "unit": "prov", "period": "year"},
         {"path": "bou2_4p.zip", "key": "ADCODE99", "label": "NAME"},
     )
-    study = case(
+    study = real_files(
         "china_sf_stata_gbk",
         data=data,
         geometry=geometry,
@@ -74,12 +64,13 @@ def test_chinese_provinces(case):
     )
     assert shape_of(study.weights("linked")) == (30, 130, 0)
     assert (
-        len(case("china_sf_stata_gbk", data={"path": "province.dbf", "unit": "pr_adcode"}).panel.frame) == 34
+        len(real_files("china_sf_stata_gbk", data={"path": "province.dbf", "unit": "pr_adcode"}).panel.frame)
+        == 34
     )
 
 
-def test_world_bank(case):
-    panel = case(
+def test_world_bank(real_files):
+    panel = real_files(
         "worldbank_wide", data={"path": "API_NY.GDP.MKTP.CD_DS2_en_csv_v2.csv", "unit": "Country Code"}
     ).panel
     assert (len(panel.units), panel.periods[0], panel.periods[-1], panel.frame["value"].count()) == (
@@ -92,31 +83,31 @@ def test_world_bank(case):
     assert panel.frame["value"]["ITA", "2010"] == 2125058244242.92
 
 
-def test_eurostat(case):
+def test_eurostat(real_files):
     data = {"path": "nama_10r_2gdp.tsv", "unit": "geo", "period": "year"}
     with pytest.raises(sfcore.InputError, match=r"more than once.*'keep'"):
-        case("eurostat_tsv", data=data).panel.to_frame()
+        real_files("eurostat_tsv", data=data).panel.to_frame()
     data |= {"keep": {"unit": "MIO_EUR", "geo": "????"}, "drop": {"geo": ["*ZZ", "EU28"]}}
     geometry = {"path": "nuts2.zip", "key": "NUTS_ID"}
-    study = case("eurostat_tsv", data=data, geometry=geometry)
+    study = real_files("eurostat_tsv", data=data, geometry=geometry)
     assert (
         len(study.geography.matched.ids),
         study.panel.frame["value"].isna().sum(),
         total(study.panel, "value", "2010"),
     ) == (284, 117, 12749249)
-    whole = case(
+    whole = real_files(
         "eurostat_tsv", data={"path": "nuts2.zip", "unit": "NUTS_ID"}, geometry=geometry, weights=QUEEN
     )
     assert shape_of(whole.weights("w")) == (320, 1404, 22)
 
 
-def test_old_excel_and_matlab(case):
+def test_old_excel_and_matlab(real_files):
     files = {"xls": "Spat-Sym-US.xls", "mat": "spat-sym-us.mat"}
     weights = {name: {"kind": "file", "path": path, "normalize": "none"} for name, path in files.items()} | {
         "near": {"kind": "knn", "k": 3}
     }
     geometry = {"path": "cigar_states.xls", "key": "#row", "x": "longitude", "y": "latitude"}
-    study = case(
+    study = real_files(
         "elhorst_xls_mat",
         data={"path": "cigarette.xls", "unit": "state", "period": "year"},
         geometry=geometry,
@@ -131,7 +122,7 @@ def test_old_excel_and_matlab(case):
     assert "assumed-order" in codes(study.weights("xls")) and shape_of(study.weights("near")) == (46, 138, 0)
 
 
-def test_geoda(case):
+def test_geoda(real_files):
     gwt = {"kind": "file", "path": "W8nnGeoda.gwt", "normalize": "none"}
     weights = {
         **QUEEN,
@@ -141,7 +132,7 @@ def test_geoda(case):
         "inverse": {**gwt, "values": "distances"},
         "built": {"kind": "inverse-distance", "k": 8, "normalize": "none"},
     }
-    study = case(
+    study = real_files(
         "geoda_gwt_gal",
         data={"path": "CityGeoDa.dbf", "unit": "poly_id"},
         geometry={"path": "CityGeoDa.shp", "key": "poly_id"},
@@ -157,7 +148,7 @@ def test_geoda(case):
     )
     assert 1 / study.weights("inverse").matrix[0, 66] == pytest.approx(846.698, abs=1e-3)
     assert 1 / study.weights("built").matrix[0, 66] == pytest.approx(0.846698, abs=1e-6)
-    italy = case(
+    italy = real_files(
         "geoda_gwt_gal",
         data={"path": "CityGeoDa.dbf", "unit": "poly_id", "where": "poly_id <= 20"},
         weights={"w": {"kind": "file", "path": "Italy_GAL.GAL"}},
@@ -165,9 +156,9 @@ def test_geoda(case):
     assert [italy.weights("w").summary()[key] for key in ("units", "links", "one_way_links")] == [20, 66, 8]
 
 
-def test_spanish_provinces(case):
+def test_spanish_provinces(real_files):
     data = {"path": "GDP_Per_Capita_Spanish_Regions_2000_2019.csv", "unit": "Province"}
-    study = case(
+    study = real_files(
         "spain_provinces",
         data=data,
         geometry={"path": "spain_provinces.geojson", "key": "nombre"},
@@ -192,14 +183,14 @@ def test_spanish_provinces(case):
     )
 
 
-def test_chinese_statistics_bureau(case):
+def test_chinese_statistics_bureau(real_files):
     data = {
         "path": "分省年度数据.csv",
         "unit": "地区",
         "value": "gdp",
         "files": [{"path": "分省年度数据 (1).csv", "value": "people"}],
     }
-    study = case("china_nbs_wide_gbk", data=data, geometry={"path": CHINA_MAP, "key": "NAME"})
+    study = real_files("china_nbs_wide_gbk", data=data, geometry={"path": CHINA_MAP, "key": "NAME"})
     assert (total(study.panel, "gdp"), total(study.panel, "people")) == pytest.approx(
         (14206680.3, 40957354), abs=1e-3
     )
@@ -212,7 +203,7 @@ def test_chinese_statistics_bureau(case):
         name: {"kind": "file", "path": name, "normalize": "none"}
         for name in ("W_adj.csv", "W_adj.dta", "W_econ.csv")
     }
-    study = case(
+    study = real_files(
         "china_nbs_wide_gbk",
         data={"path": "dea_input.csv", "unit": "province_id", "period": "year"},
         weights=weights,
@@ -226,10 +217,12 @@ def test_chinese_statistics_bureau(case):
     assert study.weights("W_econ.csv").matrix.sum(axis=1) == pytest.approx(1)
 
 
-def test_world_bank_names_and_codes_find_the_same_built_in_countries(case):
+def test_world_bank_names_and_codes_find_the_same_built_in_countries(real_files):
     def shapes(column):
         data = {"path": "API_NY.GDP.MKTP.CD_DS2_en_csv_v2.csv", "unit": column, "layout": "wide"}
-        study = case("worldbank_wide", data=data, geometry={"builtin": "countries", "unmatched": "drop"})
+        study = real_files(
+            "worldbank_wide", data=data, geometry={"builtin": "countries", "unmatched": "drop"}
+        )
         names = study.panel.per_unit(study.panel.text("Country Name"), "name") if "Code" in column else {}
         return {names.get(unit, unit): shape for shape, unit in study.geography.unit_of_shape.items()}
 

@@ -6,7 +6,6 @@ import geopandas
 import mapclassify
 import numpy as np
 import pytest
-import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -14,6 +13,7 @@ from scipy import stats
 from sfcore.export.figure_files import chart_writers, map_writers
 from sfcore.figures.charts import study_charts
 from sfcore.figures.classes import classify
+from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.study_maps import canvas_of, influence, measure_map
 from sfcore.figures.maps.thematic import MapStyle
 from tests.helpers import HOSTILE, hostile_study
@@ -75,10 +75,12 @@ def test_every_map_format_opens_and_holds_the_fit(sample):
         fit,
         canvas_of(study),
         "net_tfp",
-        MapStyle(palette="RdBu", width_cm=12.7),
+        MapStyle(palette="RdBu"),
         {"all": fit.periods[1:]},
     )
-    files = {kind: write() for kind, write in map_writers(thematic, ["all"]).items()}
+    files = {
+        kind: write() for kind, write in map_writers(thematic, ["all"], PrintStyle(width_cm=12.7)).items()
+    }
     layer = geopandas.read_file(io.BytesIO(files["geojson"]))
     expected = fit.centers.groupby("unit")["net_tfp"].mean()
     valued = layer.dropna(subset="value").set_index("unit").loc[expected.index]
@@ -89,12 +91,6 @@ def test_every_map_format_opens_and_holds_the_fit(sample):
     assert pixels.shape[1] == 1500 and {*valued["fill"], "#c9c9c9"} <= drawn
     assert ElementTree.fromstring(files["svg"]).tag.endswith("svg") and files["pdf"].startswith(b"%PDF")
     assert b'src="http' not in files["html"] and b'href="http' not in files["html"]
-
-
-def test_the_print_projection_keeps_areas(sample):
-    canvas = canvas_of(sample("us-states")[0])
-    true = geopandas.GeoSeries(canvas.geometry, crs=canvas.crs).to_crs(5070).area.to_numpy()
-    assert shapely.area(canvas.equal_area.geometry) == pytest.approx(true, rel=2e-3)
 
 
 def test_whom_a_unit_affects_is_its_column_of_the_multiplier(sample):
@@ -112,7 +108,10 @@ def test_users_text_stays_text_in_maps_and_charts():
     study = hostile_study()
     fit = study.fit()
     thematic = measure_map(study, fit, canvas_of(study), "net", MapStyle(title=HOSTILE[5]))
-    files = {kind: write() for kind, write in map_writers(thematic, thematic.frames[-1:]).items()}
+    files = {
+        kind: write()
+        for kind, write in map_writers(thematic, thematic.frames[-1:], PrintStyle(names="all")).items()
+    }
     assert (
         b"{{ 7*7 }}" in files["html"]
         and b"<img" not in files["html"]

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, measure_maps, outputs, steps, text
+from dashboard.parts import jobs, links, map_controls, measure_maps, outputs, steps, text
 from dashboard.parts.forms import Form, optional
 from dashboard.views.compare import robustness
 from dashboard.workspace import Workspace, basis
@@ -150,9 +150,9 @@ def _pair(workspace: Workspace, fits: dict[str, FitResult], period: str | None) 
                 canvas,
                 by_unit,
                 period or "mean of all periods",
-                outputs.map_style(workspace, "difference", True),
+                map_controls.style(workspace, "difference", True),
             )
-            outputs.map_export(workspace, thematic, "difference-map")
+            map_controls.export(workspace, thematic, "difference-map")
         outputs.web_map(thematic, height=480)
     else:
         difference = (by_unit.iloc[:, 1] - by_unit.iloc[:, 0]).to_frame("Difference")

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dashboard.parts import links, outputs, text
+from dashboard.parts import links, map_controls, outputs, text
 from dashboard.parts.forms import Form
 from dashboard.views.data import map_form, panel_form
 from dashboard.workspace import Workspace
@@ -88,6 +88,6 @@ def _missing(workspace: Workspace, panel: Panel, joined: bool) -> None:
         with columns[0]:
             thematic = coverage_map(canvas, coverage)
             outputs.web_map(thematic, height=440)
-            outputs.map_export(workspace, thematic, "coverage-map")
+            map_controls.export(workspace, thematic, "coverage-map")
     with columns[-1]:
         outputs.figure(coverage_grid(coverage), "coverage")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard.parts import links, outputs, steps, text
+from dashboard.parts import links, map_controls, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.views.weights import form as weights_form
 from dashboard.workspace import Workspace
@@ -118,7 +118,7 @@ def _describe(workspace: Workspace, weights: Weights) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if thematic:
             st.caption("Click a unit to see its neighbours.", width="stretch")
-            outputs.map_export(workspace, thematic, "weights-map")
+            map_controls.export(workspace, thematic, "weights-map")
         with st.popover("Export weights", icon=":material/download:"):
             _downloads(weights)
     names = canvas.names if canvas else {}

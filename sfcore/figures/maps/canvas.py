@@ -16,7 +16,7 @@ from sfcore.types import Array
 from sfcore.weights.matrix import Weights
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Canvas:
     """Features in the file's coordinates. A unit may own several; '' marks one without data."""
 
@@ -89,51 +89,25 @@ class Canvas:
         return shapely.total_bounds(self.geometry[self.has_data])
 
     @cached_property
-    def display(self) -> "Canvas":
-        """For drawing only:
-        in degrees if the CRS is known, in one piece across the dateline, and simplified.
-        """
-        return self.projected(LON_LAT)._in_one_piece()._simplified()
-
-    def _in_one_piece(self) -> "Canvas":
-        if self.crs is None:
-            return self
-        points = shapely.get_coordinates(self.geometry[self.has_data])
-        if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
-            torn = shapely.intersects(self.geometry, shapely.LineString([(0, -90), (0, 90)]))
-            return self.select(self.has_data | ~torn)._moved(eastward, self.crs)
-        return self
-
-    def _simplified(self) -> "Canvas":
-        tolerance = float(np.ptp(self.extent.reshape(2, 2), axis=0).max()) / 1500
-        if shapely.get_num_coordinates(self.geometry).sum() < 60_000:
-            return self
-        try:
-            return replace(self, geometry=shapely.coverage_simplify(self.geometry, tolerance))
-        except (shapely.errors.GEOSException, TypeError):  # not all polygons, or not a clean coverage
-            return replace(self, geometry=shapely.simplify(self.geometry, tolerance))
-
-    @cached_property
-    def equal_area(self) -> "Canvas":
-        """Lambert's azimuthal projection around the data; Equal Earth for data that span the world."""
-        shown = self.display
+    def in_one_piece(self) -> "Canvas":
+        """In degrees if the CRS is known, and not torn by the dateline."""
+        shown = self.projected(LON_LAT)
         if shown.crs is None:
             return shown
-        west, south, east, north = shown.extent
-        if east - west > 140 or north - south > 120:
-            return shown.projected(
-                pyproj.CRS.from_proj4(f"+proj=eqearth +lon_0={180 if east > 180.1 else 0} +datum=WGS84")
-            )
-        margin = 0.3 * max(east - west, north - south)
-        near = shapely.intersects(
-            shown.geometry, shapely.box(west - margin, south - margin, east + margin, north + margin)
-        )
-        centre = f"+lat_0={(south + north) / 2} +lon_0={(west + east) / 2}"
-        return shown.select(near).projected(pyproj.CRS.from_proj4(f"+proj=laea {centre} +datum=WGS84"))
+        points = shapely.get_coordinates(shown.geometry[shown.has_data])
+        if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
+            torn = shapely.intersects(shown.geometry, shapely.LineString([(0, -90), (0, 90)]))
+            return shown.select(shown.has_data | ~torn)._moved(eastward, shown.crs)
+        return shown
+
+    @cached_property
+    def over_base_map(self) -> "Canvas":
+        shown = self.in_one_piece
+        return replace(shown, geometry=simplified(shown.geometry, shown.extent))
 
     @cached_property
     def web_decimals(self) -> int:
-        span = float(np.ptp(self.display.extent.reshape(2, 2), axis=0).max()) or 1.0
+        span = float(np.ptp(self.extent.reshape(2, 2), axis=0).max()) or 1.0
         return int(np.ceil(4.3 - np.log10(span)))
 
     @cached_property
@@ -142,11 +116,9 @@ class Canvas:
 
         A ring is a flat list of steps in x and y, in whole units of the last decimal kept.
         """
-        shown = self.display
-        parts, feature_of_part = shapely.get_parts(shown.geometry, return_index=True)
-        parts, inner = shapely.get_parts(parts, return_index=True)  # collections hold multi-part shapes
-        dimensions, feature_of_part = shapely.get_dimensions(shown.geometry), feature_of_part[inner]
-        kept = (shapely.get_dimensions(parts) == dimensions[feature_of_part]) & ~shapely.is_empty(parts)
+        parts, feature_of_part = single_parts(self.geometry)
+        dimensions = shapely.get_dimensions(self.geometry)
+        kept = shapely.get_dimensions(parts) == dimensions[feature_of_part]
         parts, feature_of_part = parts[kept], feature_of_part[kept]
         rings, part_of_ring = shapely.get_rings(parts, return_index=True)
         others = np.flatnonzero(shapely.get_dimensions(parts) < 2)
@@ -158,6 +130,25 @@ class Canvas:
         for feature, part_rings in zip(feature_of_part.tolist(), rings_of_part, strict=True):
             features[feature][1].append(part_rings)
         return json.dumps(features, separators=(",", ":"))
+
+
+def single_parts(geometry: Array) -> tuple[Array, Array]:
+    """Each polygon, line and point, with the position of its feature."""
+    parts, feature = shapely.get_parts(geometry, return_index=True)
+    parts, inner = shapely.get_parts(parts, return_index=True)  # collections hold multi-part shapes
+    present = ~shapely.is_empty(parts)
+    return parts[present], feature[inner][present]
+
+
+def simplified(geometry: Array, frame: Array) -> Array:
+    """Without detail that a map of this frame cannot show."""
+    tolerance = float((frame[2:] - frame[:2]).max()) / 1500
+    if shapely.get_num_coordinates(geometry).sum() < 60_000:
+        return geometry
+    try:
+        return shapely.coverage_simplify(geometry, tolerance)
+    except (shapely.errors.GEOSException, TypeError):  # not all polygons, or not a clean coverage
+        return shapely.simplify(geometry, tolerance)
 
 
 def _steps(rings: Array, decimals: int) -> list[list[int]]:

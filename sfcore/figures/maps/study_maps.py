@@ -180,6 +180,7 @@ def measure_map(
         parts=tuple(label for name, label in beside.items() if name in MEASURES and MEASURES[name].part),
         marks=marks,
         mark_labels=mark_labels,
+        marks_strongest=True,
         neighbours=neighbours,
     )
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import shapely
 from sfcore.data.shapes import LON_LAT
 from sfcore.figures.classes import Classes, classify
 from sfcore.figures.maps.canvas import Canvas
+from sfcore.figures.maps.layout import layout_of
 from sfcore.types import Array
 
 Neighbours = Mapping[str, Sequence[tuple[str, float]]]
@@ -27,18 +28,19 @@ class MapStyle:
     common: bool = False  # one set of classes for all periods
     title: str = ""
     base_map: bool = False
-    equal_area: bool = True
-    width_cm: float = 18.0
+    side: int = 0  # of a diverging scale: 1 or −1 colours only what is above or below 0
+    most_marks: int = 10
 
     def classes(self, values: pd.DataFrame) -> list[Classes]:
         def of(cells: pd.DataFrame | pd.Series) -> Classes:
-            return classify(
+            classes = classify(
                 cells.to_numpy(dtype=float).ravel(),
                 scheme=self.scheme,
                 count=self.count,
                 palette=self.palette,
                 custom=self.custom,
             )
+            return classes.one_side(self.side) if self.side else classes
 
         return [of(values)] * values.shape[1] if self.common else [of(values[frame]) for frame in values]
 
@@ -58,6 +60,7 @@ class ThematicMap:
     marks: pd.DataFrame | None = None  # 0: none; otherwise the position in `mark_labels`, plus 1
     mark_labels: tuple[str, ...] = ()
     neighbours: dict[str, Neighbours] = field(default_factory=dict)  # by heading
+    marks_strongest: bool = False  # only the `most_marks` largest values are outlined
     show_links: bool = False
     categorical: bool = False
 
@@ -90,8 +93,45 @@ class ThematicMap:
         ]
 
     def without_data(self, frame: str) -> int:
+        """Of the shapes in view."""
         coloured = int((np.isfinite(self.values[frame].to_numpy(dtype=float)) & self._drawn).sum())
-        return self.canvas.owners.count("") + len(self.canvas.names) - coloured
+        return layout_of(self.canvas).canvas.owners.count("") + len(self.canvas.names) - coloured
+
+    def on_common_classes(self, frames: Sequence[str]) -> "ThematicMap":
+        """With one set of classes for these frames."""
+        if len(frames) < 2 or all(each is self.classes[0] for each in self.classes):
+            return self
+        pooled = replace(self.style, common=True).classes(self.values[list(frames)])[0]
+        return replace(self, classes=[pooled] * len(self.classes))
+
+    def drawn_marks(self, frame: str) -> pd.Series:
+        """The marks that are outlined, the largest value first."""
+        if self.marks is None:
+            return pd.Series(dtype=int)
+        marks = self.marks[frame][self._drawn].astype(int)
+        order = self.values[frame][marks.index[marks > 0]].sort_values(ascending=False, kind="stable").index
+        most = self.style.most_marks * (self.style.side >= 0)
+        return marks[order[:most] if self.marks_strongest else order]
+
+    def mark_legend(self, frame: str | None) -> list[str]:
+        """A label for each kind of mark. With a frame, it counts them."""
+        most = self.style.most_marks * (self.style.side >= 0)
+        if self.marks is None or (self.marks_strongest and not most):
+            return []
+        if frame is None:
+            return [
+                f"{label} (of the {most} strongest)" if self.marks_strongest else label
+                for label in self.mark_labels
+            ]
+        labels = []
+        for number, label in enumerate(self.mark_labels, 1):
+            drawn, whole = (
+                int((each == number).sum()) for each in (self.drawn_marks(frame), self.marks[frame])
+            )
+            labels.append(
+                f"{label} ({whole:,})" if drawn == whole else f"{label} ({drawn} strongest of {whole:,})"
+            )
+        return labels
 
     def table(self) -> pd.DataFrame:
         """The mapped numbers, long."""

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfcore.figures.classes import NO_DATA
+from sfcore.figures.classes import NO_DATA, border_on
+from sfcore.figures.maps.layout import Layout, layout_of
 from sfcore.figures.maps.thematic import Neighbours, ThematicMap
+from sfcore.types import Array
 
 _DATA = "/*MAP DATA*/"
 
@@ -23,14 +25,13 @@ def _data_uri(kind: str, name: str) -> str:
 
 
 @cache
-def _page(projection: str, base_map: bool) -> str:
+def _page(on_base_map: bool) -> str:
     """folium renders its output as a template, so users' data go in only afterwards, in place of _DATA."""
     import folium
 
-    tiles = "OpenStreetMap" if base_map and projection == "EPSG3857" else None
     page = folium.Map(
-        tiles=tiles,
-        crs=projection,
+        tiles="OpenStreetMap" if on_base_map else None,
+        crs="EPSG3857" if on_base_map else "Simple",
         prefer_canvas=True,
         zoom_snap=0.1,
         scroll_wheel_zoom=False,
@@ -63,29 +64,29 @@ def _columns(table: pd.DataFrame, frames: Sequence[str]) -> list[list[float | No
 
 def to_html(thematic: ThematicMap, frames: Sequence[str] | None = None, dark: bool = False) -> str:
     """With several frames, a slider moves between them in the browser."""
-    payload = _payload(thematic, list(frames or thematic.frames), dark)
-    data = f"{_inert(json.dumps(payload, separators=(',', ':')))}, {thematic.canvas.web_geometry}"
-    return _page(_projection(thematic), thematic.style.base_map).replace(_DATA, data)
+    # Base maps come only in Web Mercator. Every other map is projected here, and drawn as a plane.
+    on_base_map = thematic.style.base_map and thematic.canvas.crs is not None
+    layout = layout_of(thematic.canvas)
+    if on_base_map:
+        shown = thematic.canvas.over_base_map
+        layout = Layout(shown, shown.extent, insets=[], local=False)
+    payload = _payload(thematic, layout, list(frames or thematic.frames), dark) | {"baseMap": on_base_map}
+    data = f"{_inert(json.dumps(payload, separators=(',', ':')))}, {layout.canvas.web_geometry}"
+    return _page(on_base_map).replace(_DATA, data)
 
 
-def _projection(thematic: ThematicMap) -> str:
-    shown = thematic.canvas.display
-    if shown.crs is None:
-        return "Simple"
-    west, south, east, north = shown.extent
-    worldwide = east - west > 140 or north - south > 100
-    # Mercator would spend a world map on the Arctic, but base maps come in nothing else.
-    return "EPSG4326" if worldwide and not thematic.style.base_map else "EPSG3857"
+def _corners(box: Array) -> list[list[float]]:
+    """As Leaflet orders them."""
+    return box.reshape(2, 2)[:, ::-1].tolist()
 
 
-def _payload(thematic: ThematicMap, frames: list[str], dark: bool) -> dict[str, Any]:
+def _payload(thematic: ThematicMap, layout: Layout, frames: list[str], dark: bool) -> dict[str, Any]:
     """What map.js reads, apart from the geometry."""
-    shown, units = thematic.canvas.display, thematic.values.index.tolist()
+    shown, units = layout.canvas, thematic.values.index.tolist()
     position = {unit: index for index, unit in enumerate(units)}
-    decimals = thematic.canvas.web_decimals
+    decimals = shown.web_decimals
     places = np.array(list(shown.centres.values()))[:, ::-1].round(decimals).tolist()
     centres = dict(zip(shown.centres, places, strict=True))
-    west, south, east, north = shown.extent.tolist()
     marks = None
     if thematic.marks is not None:
         marks = [thematic.marks[frame].astype(int).tolist() for frame in frames]
@@ -93,10 +94,9 @@ def _payload(thematic: ThematicMap, frames: list[str], dark: bool) -> dict[str, 
         "title": thematic.heading,
         "measure": thematic.measure,
         "dark": dark,
-        "geographic": shown.crs is not None,
-        "baseMap": thematic.style.base_map,
         "scale": 10.0**decimals,
-        "bounds": [[south, west], [north, east]],
+        "bounds": _corners(layout.bounds),
+        "insets": [[_corners(each.box), each.name + each.scale] for each in layout.insets],
         "owners": [position.get(owner, -1) for owner in shown.owners],
         "labels": shown.labels,
         "names": [shown.names.get(unit, unit) for unit in units],
@@ -113,6 +113,9 @@ def _payload(thematic: ThematicMap, frames: list[str], dark: bool) -> dict[str, 
         ],
         "marks": marks,
         "markLabels": thematic.mark_labels,
+        "outlined": [[position[unit] for unit in thematic.drawn_marks(frame).index] for frame in frames],
+        "markLegends": [thematic.mark_legend(frame) for frame in frames],
+        "borders": {colour: border_on(colour) for each in thematic.classes for colour in each.colours},
         "neighbours": [
             [heading, [_links_of(unit, links, position) for unit in units]]
             for heading, links in thematic.neighbours.items()

@@ -1,6 +1,5 @@
 // Draws a thematic map on a Leaflet map. All text goes in through textContent.
 function drawAtlas(map, data, geometry) {
-  const MARK_FILLS = ["#111", "#fff"];
   const LINK_COLOURS = ["#d9480f", "#1c64b8"];
   let frame = data.frames.length - 1;
   let selected = -1;
@@ -50,7 +49,6 @@ function drawAtlas(map, data, geometry) {
   const legend = card("bottomleft", "atlas-legend");
   const details = card("topright", "atlas-details");
   const tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
-  const worldwide = data.geographic && data.bounds[1][1] - data.bounds[0][1] > 140;
   const crowded = data.names.length > 500;
 
   function decode(steps) {
@@ -63,12 +61,17 @@ function drawAtlas(map, data, geometry) {
     return points;
   }
 
+  function shapesOf({ dimension, parts }, options = {}) {
+    const radius = geometry.length > 2000 ? 3 : 5.5;
+    if (dimension === 0) return parts.map((part) => L.circleMarker(part[0][0], { radius, ...options }));
+    if (dimension === 1) return [L.polyline(parts.map((part) => part[0]), options)];
+    return [L.polygon(parts, { smoothFactor: 0.4, ...options })];
+  }
+
   const features = geometry.map(([dimension, encoded], index) => {
     const parts = encoded.map((rings) => rings.map(decode));
     const unit = data.owners[index];
-    const layers = dimension === 0
-      ? parts.map((part) => L.circleMarker(part[0][0], { radius: geometry.length > 2000 ? 3 : 5.5 }))
-      : [dimension === 1 ? L.polyline(parts.map((part) => part[0])) : L.polygon(parts, { smoothFactor: 0.4 })];
+    const layers = shapesOf({ dimension, parts });
     for (const layer of layers) {
       layer.on("mousemove", (event) => {
         const content = element("div");
@@ -79,19 +82,20 @@ function drawAtlas(map, data, geometry) {
       layer.on("mouseout", () => map.closeTooltip(tooltip));
       layer.on("click", () => select(unit === selected ? -1 : unit));
     }
-    return { unit, dimension, layers };
+    return { unit, dimension, parts, layers };
   });
 
-  function paint({ unit, dimension, layers }) {
+  function styleOf({ unit, dimension }) {
     const colour = classOf(unit) < 0 ? data.noData : legendOf(unit)[0];
     const chosen = unit >= 0 && unit === selected;
-    const marked = dimension === 0 && unit >= 0 && data.marks && data.marks[frame][unit] === 1;
-    const outline = chosen ? LINK_COLOURS[0] : marked ? "#111" : "#66707c";
-    const style = dimension === 1
-      ? { color: colour, weight: chosen ? 6 : 3 }
-      : { fillColor: colour, fillOpacity: data.baseMap ? 0.8 : 1, color: outline,
-          weight: chosen ? 3 : marked ? 1.6 : crowded ? 0.25 : 0.6 };
-    for (const layer of layers) layer.setStyle(style);
+    if (dimension === 1) return { color: colour, weight: chosen ? 6 : 3 };
+    const border = chosen ? LINK_COLOURS[0] : data.borders[colour] || "#8a929c";
+    return { fillColor: colour, fillOpacity: data.baseMap ? 0.8 : 1, color: border, weight: chosen ? 3 : crowded ? 0.2 : 0.5 };
+  }
+
+  function paint(feature) {
+    const style = styleOf(feature);
+    for (const layer of feature.layers) layer.setStyle(style);
   }
 
   // Marks and links lie on a canvas of their own, which lets the mouse through.
@@ -99,19 +103,36 @@ function drawAtlas(map, data, geometry) {
   const above = { renderer: L.canvas({ pane: "above" }), interactive: false };
   const marks = L.layerGroup();
   const links = L.layerGroup();
-  const onlyPoints = features.every((feature) => feature.dimension === 0);
 
+  // An outline lies under a copy of its unit, so that it hides none of even the smallest.
   function drawMarks() {
     marks.clearLayers();
-    if (!data.marks || onlyPoints) return;
-    const sizes = data.values[frame].map((value, unit) => (data.marks[frame][unit] ? Math.abs(value) : 0));
-    const largest = sizes.reduce((a, b) => Math.max(a, b), 0);
-    data.marks[frame].forEach((mark, unit) => {
-      if (!mark || !data.centres[unit]) return;
-      const radius = (crowded ? 0.4 : worldwide ? 0.55 : 1) * (2.5 + 5 * Math.sqrt(largest ? sizes[unit] / largest : 0.3));
-      const colours = { fillColor: MARK_FILLS[mark - 1], color: MARK_FILLS[2 - mark], fillOpacity: 1 };
-      marks.addLayer(L.circleMarker(data.centres[unit], { ...above, ...colours, radius, weight: crowded ? 0.4 : 1.2 }));
+    const units = new Set(data.outlined[frame]);
+    const outlined = features.filter((feature) => units.has(feature.unit));
+    const outline = ({ unit, dimension }) => ({
+      color: data.dark ? "#fff" : "#111", weight: dimension === 1 ? 7 : 4.5, fill: false, lineCap: "butt",
+      dashArray: data.marks[frame][unit] === 2 ? "4 3" : null,
     });
+    for (const look of [outline, styleOf]) {
+      for (const feature of outlined) {
+        for (const layer of shapesOf(feature, { ...above, ...look(feature) })) marks.addLayer(layer);
+      }
+    }
+  }
+
+  function drawInsets() {
+    for (const [[[south, west], [north, east]], caption] of data.insets) {
+      L.rectangle([[south, west], [north, east]], { ...above, color: "#8a929c", weight: 1, fill: false }).addTo(map);
+      const html = element("span", null, caption);
+      const icon = L.divIcon({ html, className: "atlas-inset", iconSize: null });
+      L.marker([north, west], { icon, interactive: false, keyboard: false }).addTo(map);
+      const fitCaption = () => {
+        const [left, right] = [west, east].map((x) => map.latLngToLayerPoint([north, x]).x);
+        html.style.maxWidth = `${right - left - 6}px`;
+      };
+      map.on("zoomend", fitCaption);
+      fitCaption();
+    }
   }
 
   function segments(unit, others) {
@@ -167,6 +188,7 @@ function drawAtlas(map, data, geometry) {
       paint(feature);
       feature.layers.forEach((layer) => layer.bringToFront());
     }
+    drawMarks();
     drawDetails();
   }
 
@@ -181,10 +203,7 @@ function drawAtlas(map, data, geometry) {
     const classes = data.legends[frame];
     for (const [colour, label] of data.categorical ? classes : [...classes].reverse()) entry(colour, label);
     if (data.withoutData[frame]) entry(data.noData, `No data (${data.withoutData[frame]})`);
-    data.markLabels.forEach((label, index) => {
-      const count = data.marks[frame].filter((mark) => mark === index + 1).length;
-      if (!onlyPoints || !index) entry(onlyPoints ? "none" : MARK_FILLS[index], `${label} (${count})`, "mark");
-    });
+    data.markLegends[frame].forEach((label, index) => entry("none", label, index ? "mark dashed" : "mark"));
   }
 
   function show(index) {
@@ -209,14 +228,15 @@ function drawAtlas(map, data, geometry) {
   function fit() {
     map.invalidateSize();
     const wide = map.getSize().x > 700;
-    const paddingTopLeft = [wide && !worldwide ? legend.offsetWidth : 10, 10];
+    const paddingTopLeft = [wide ? legend.offsetWidth + 14 : 10, 10];
     const paddingBottomRight = [10, wide ? 10 : legend.offsetHeight * 0.7];
     map.fitBounds(data.bounds, { paddingTopLeft, paddingBottomRight, animate: false });
   }
 
-  if (!data.geographic) map.setMinZoom(-40);
-  else if (!data.baseMap) map.setMaxZoom(20);
-  if (!data.baseMap) map.attributionControl.remove();
+  if (!data.baseMap) {
+    map.setMinZoom(-40);
+    map.attributionControl.remove();
+  }
   show(frame);
   fit();
   for (const feature of features) feature.layers.forEach((layer) => layer.addTo(map));
@@ -224,8 +244,9 @@ function drawAtlas(map, data, geometry) {
     const graph = data.neighbours[0][1].flatMap((others, unit) => segments(unit, others));
     L.polyline(graph, { ...above, color: "#c2410c", weight: graph.length > 1200 ? 0.3 : 1, opacity: 0.7 }).addTo(map);
   }
-  links.addTo(map);
+  drawInsets();
   marks.addTo(map);
+  links.addTo(map);
   window.addEventListener("resize", fit);
   map.on("click", () => map.scrollWheelZoom.enable());
   map.on("mouseout", () => map.scrollWheelZoom.disable());

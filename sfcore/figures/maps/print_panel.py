@@ -1,0 +1,190 @@
+"""One frame of a thematic map, drawn on axes whose coordinates are points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sfcore.figures.classes import NO_DATA, border_on
+from sfcore.figures.maps.canvas import single_parts
+from sfcore.figures.maps.layout import Layout
+from sfcore.figures.maps.print_labels import SIZE, Room, draw_names, shortened
+from sfcore.figures.maps.print_style import PrintStyle
+from sfcore.figures.maps.thematic import ThematicMap
+from sfcore.figures.printing import can_print
+from sfcore.types import Array
+
+MARK_DASHES = ("solid", (0, (1, 0.8)))
+_MOST_FOR_NAMES, _SMALL_AREA = 120, 150  # units; square points
+_INK, _FAINT = "#111111", "#8a929c"
+
+
+def swatches(thematic: ThematicMap, frame: str, style: PrintStyle) -> list[tuple[str, str]]:
+    """The fill and hatching of each class, and last those of no data."""
+    classes = thematic.classes[thematic.frames.index(frame)]
+    if not style.greyscale:
+        return [(colour, "") for colour in (*classes.colours, NO_DATA)]
+    hatches = ["//////" if side < 0 else "" for side in classes.sides or [0] * len(classes.colours)]
+    return [*zip(classes.greys(), hatches, strict=True), ("#ffffff", "...." if 0 in classes.sides else "")]
+
+
+@dataclass(frozen=True)
+class Panel:
+    thematic: ThematicMap
+    layout: Layout
+    style: PrintStyle
+    scale: float  # points for each unit of the layout
+
+    def _points(self, xy: Array) -> Array:
+        return (np.reshape(xy, (-1, 2)) - self.layout.bounds[:2]) * self.scale
+
+    @cached_property
+    def size(self) -> Array:
+        return self._points(self.layout.bounds[2:])[0]
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        pieces, feature = single_parts(self.layout.canvas.geometry)
+        return shapely.orient_polygons(shapely.transform(pieces, self._points)), feature
+
+    def draw(self, axes: Any, frame: str, keyed: bool) -> None:
+        """`keyed` says that the page has this frame's key."""
+        thematic, owners, (pieces, feature) = self.thematic, self.layout.canvas.owners, self._pieces
+        fills, hatches = np.array(swatches(thematic, frame, self.style)).T
+        number = thematic.class_numbers(frame).reindex(owners, fill_value=-1).to_numpy()[feature]
+        marks = thematic.drawn_marks(frame).reindex(owners, fill_value=0).to_numpy()[feature]
+        border = 0.1 if len(owners) > 500 else 0.3
+        dot = 2.5 if len(pieces) > 2000 else 4.5
+
+        def fill(chosen: Array, zorder: int) -> None:
+            for hatch in np.unique(hatches[number[chosen]]):
+                which = chosen & (hatches[number] == hatch)
+                colours = fills[number[which]]
+                look = {"linewidths": border, "hatch": hatch or None, "zorder": zorder}
+                _draw(axes, pieces[which], colours, [border_on(each) for each in colours], dot, look)
+
+        fill(marks == 0, 1)
+        # An outline lies under its unit, so that it hides none of even the smallest.
+        for mark, dashes in enumerate(MARK_DASHES, 1):
+            ink = [_INK] * int((marks == mark).sum())
+            look = {"linewidths": 2.2, "linestyles": [dashes], "zorder": 2}
+            _draw(axes, pieces[marks == mark], np.array(ink), ink, dot, look)
+        fill(marks > 0, 3)
+        if thematic.show_links:
+            self._draw_links(axes)
+        self._draw_names(axes, frame, taken=self._draw_insets(axes), keyed=keyed)
+
+    def _draw_links(self, axes: Any) -> None:
+        from matplotlib.collections import LineCollection
+
+        centres, links = self.layout.canvas.centres, next(iter(self.thematic.neighbours.values()))
+        ends = [(a, b) for a, others in links.items() for b, _ in others if a in centres and b in centres]
+        segments = self._points(np.array([(centres[a], centres[b]) for a, b in ends])).reshape(-1, 2, 2)
+        colour = _INK if self.style.greyscale else "#c2410c"
+        axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.4, zorder=4))
+
+    def _draw_insets(self, axes: Any) -> list[Array]:
+        """Returns the boxes of their captions."""
+        from matplotlib.patches import Rectangle
+
+        captions = []
+        for inset in self.layout.insets:
+            low, high = self._points(inset.box)
+            axes.add_patch(
+                Rectangle(low, *(high - low), fill=False, edgecolor=_FAINT, linewidth=0.4, clip_on=False)
+            )
+            size = min(SIZE, 0.16 * (high - low)[1])
+            label = (
+                shortened(
+                    inset.name if can_print(inset.name) else inset.unit,
+                    size,
+                    (high - low)[0] - 4 - 0.6 * size * len(inset.scale),
+                )
+                + inset.scale
+            )
+            axes.text(low[0] + 2, high[1] - 2, label, size=size, va="top")
+            captions.append(np.array([low[0], high[1] - size - 3, *high]))
+        return captions
+
+    def _name(self, unit: str) -> str:
+        name = self.layout.canvas.names[unit]
+        return name if can_print(name) else unit
+
+    def _marked(self, frame: str) -> list[str]:
+        return [] if self.style.names == "none" else list(self.thematic.drawn_marks(frame).index)
+
+    @property
+    def _crowded(self) -> bool:
+        return len(self.layout.canvas.centres) > _MOST_FOR_NAMES
+
+    def key(self, frame: str) -> str:
+        """On a crowded map, names would hide units, so the outlined ones get numbers."""
+        numbered = enumerate(self._marked(frame) if self._crowded else [], 1)
+        return "; ".join(
+            f"{number} {self._name(unit)}".replace(" ", "\N{NO-BREAK SPACE}") for number, unit in numbered
+        )
+
+    def _draw_names(self, axes: Any, frame: str, taken: list[Array], keyed: bool) -> None:
+        canvas, marked = self.layout.canvas, self._marked(frame)
+        names = {unit: self._name(unit) for unit in marked}
+        if self._crowded:
+            names = {unit: str(number) for number, unit in enumerate(marked, 1)} if keyed else {}
+        beside = len(names)
+        if self.style.names == "all":
+            names |= {unit: self._name(unit) for unit in canvas.centres if unit not in names}
+        if not names:
+            return
+        small = shapely.area(canvas.geometry) * self.scale**2 < _SMALL_AREA
+        middles = shapely.get_coordinates(shapely.centroid(canvas.geometry[small & canvas.has_data]))
+        sites = shapely.get_coordinates(canvas.geometry) if canvas.of_points else middles
+        anchors = self._points(np.array([canvas.centres[unit] for unit in names]))
+        aside = (np.arange(len(names)) < beside) | canvas.of_points
+        draw_names(axes, Room(self.size, self._points(sites), taken), list(names.values()), anchors, aside)
+
+    def draw_scale_bar(self, axes: Any) -> None:
+        """Under the map's left end: a round number of kilometres."""
+        rough = self.size[0] / 5 / self.scale / 1000
+        power = 10 ** np.floor(np.log10(rough))
+        km = max(step for step in (1, 2, 5) if step * power <= rough) * power
+        length = km * 1000 * self.scale
+        axes.plot([2, 2, 2 + length, 2 + length], [-5, -8, -8, -5], color=_INK, linewidth=0.6, clip_on=False)
+        axes.text(6 + length, -7, f"{km:,g} km", size=SIZE, va="center")
+
+    def draw_north_arrow(self, axes: Any) -> None:
+        """Under the middle of the frame, where north is straight up."""
+        x = self._points(self.layout.frame)[:, 0].mean()
+        axes.plot(
+            [x, x],
+            [-11, -3],
+            color=_INK,
+            linewidth=0.6,
+            marker="^",
+            markevery=[1],
+            markersize=3,
+            clip_on=False,
+        )
+        axes.text(x + 4, -7, "N", size=SIZE, va="center")
+
+
+def _draw(axes: Any, pieces: Array, fills: Array, edges: list[str], dot: float, look: dict[str, Any]) -> None:
+    from matplotlib.collections import LineCollection, PathCollection
+    from matplotlib.path import Path
+
+    dimension = shapely.get_dimensions(pieces)
+    lines = [shapely.get_coordinates(line) for line in pieces[dimension == 1]]
+    width = 1.2 + look["linewidths"]
+    axes.add_collection(
+        LineCollection(lines, colors=fills[dimension == 1], linewidths=width, zorder=look["zorder"])
+    )
+    paths = [
+        Path.circle((piece.x, piece.y), dot / 2)
+        if size == 0
+        else Path.make_compound_path(
+            *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(piece))
+        )
+        for piece, size in zip(pieces[dimension != 1], dimension[dimension != 1], strict=True)
+    ]
+    filled = {"facecolors": fills[dimension != 1], "edgecolors": np.array(edges)[dimension != 1]}
+    axes.add_collection(PathCollection(paths, joinstyle="round", **filled, **look))

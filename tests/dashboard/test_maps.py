@@ -1,0 +1,27 @@
+from matplotlib import image
+from playwright.sync_api import expect
+
+from tests.dashboard.test_journeys import assert_coloured
+
+
+def test_generators_alone_and_the_print_preview(user):
+    user.sample("US states")
+    user.go("Spillovers")
+    user.press("Style")
+    user.choose("Colour", "Only above 0")
+    user.fill("Centers to outline", 3)
+    user.page.keyboard.press("Escape")
+    legend = user.map().locator(".atlas-legend")
+    expect(legend).to_contain_text("up to 0 (22)")
+    expect(legend).to_contain_text("Center (3 strongest of 26)")
+    assert_coloured(user.map(), 4)
+    user.press("Print preview")
+    user.fill("Width, cm", 12.7)
+    user.click("Greyscale")
+    user.choose("Periods", "1970")
+    user.see("The panels share one set of classes")
+    pixels = image.imread(user.download("Save PNG"))[..., :3]
+    assert pixels.shape[1] == 1500 and (pixels.max(axis=2) - pixels.min(axis=2)).max() < 0.1
+    user.press("Close")
+    user.press("Export map")
+    assert image.imread(user.download("PNG")).shape[1] == 1500
