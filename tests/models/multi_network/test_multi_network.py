@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, sparse, stats
 
 import sfcore
-from sfcore.models.multi_network.components import split
+from sfcore.models.multi_network.components import inefficiency, split
 from sfcore.numerics.networks import Networks
 from sfcore.numerics.spatial_filter import SpatialFilter
 from tests.helpers import (
@@ -95,7 +95,7 @@ def test_the_split_gives_inefficiency_the_larger_variance_when_it_has_it():
             u, scale=np.sqrt(found.variances[0])
         )
 
-    assert found.inefficiency.mean[0] == pytest.approx(
+    assert inefficiency(errors - errors.mean(), 1, found.variances).mean[0] == pytest.approx(
         integrate.quad(lambda u: u * joint(u), 0, 3)[0] / integrate.quad(joint, 0, 3)[0]
     )
     assert split(errors - errors.mean(), -1).variances[0] == 0
