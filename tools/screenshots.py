@@ -17,6 +17,9 @@ def main() -> None:
             user.page.wait_for_timeout(800)
             user.page.screenshot(path=IMAGES / f"{name}.png")
 
+        user.sample("The world")
+        picture("world")
+        user.go("Start")
         user.sample("US states")
         picture("efficiency")
         for page in ("Data", "Weights", "Model", "Spillovers"):

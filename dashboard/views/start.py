@@ -13,10 +13,20 @@ from sfcore.study.samples import load_sample, sample_folder
 from sfcore.weights.formats import WEIGHTS_SUFFIXES
 
 _SAMPLES = {
+    "world": (
+        "The world",
+        True,
+        "144 countries, 1992–2017. Lasting and passing inefficiency. It passes its checks.",
+    ),
+    "us-public-capital": (
+        "US public capital",
+        True,
+        "48 states, 1970–1986. Does public capital pay? It passes its checks.",
+    ),
     "us-states": (
         "US states",
         True,
-        "48 states, 1970–1986. Output, capital and labour, with all four spatial terms.",
+        "The same states, pooled, with all four spatial terms. See what failed checks change.",
     ),
     "italy-provinces": (
         "Italian provinces",
@@ -32,11 +42,6 @@ _SAMPLES = {
         "World countries",
         True,
         "22 countries, 1980–2019. Two networks, and who spreads productivity growth.",
-    ),
-    "michigan-schools": (
-        "Michigan schools",
-        True,
-        "545 districts. A translog cost frontier with three outputs; no map.",
     ),
     "bank-branches": (
         "Bank branches",
@@ -56,7 +61,10 @@ def show(workspace: Workspace) -> None:
     own, saved = st.columns(2, border=True)
     with own:
         st.markdown("**Your own data**")
-        st.markdown("You need a panel (CSV, Excel, Stata…) and, for maps, a shapefile with the same ids.")
+        st.markdown(
+            "You need a panel (CSV, Excel, Stata…) and, for maps other than of countries, "
+            "US states or counties, a shapefile."
+        )
         with st.container(horizontal=True):
             if st.button("Start a new study", type="primary"):
                 workspace.start_study()
@@ -79,7 +87,7 @@ def show(workspace: Workspace) -> None:
     st.markdown("**Or try a sample.** One click fits it.")
     names = list(_SAMPLES)
     for row in (names[:3], names[3:]):
-        for column, name in zip(st.columns(3, border=True), row, strict=True):
+        for column, name in zip(st.columns(len(row), border=True), row, strict=True):
             with column:
                 _sample(workspace, name)
 

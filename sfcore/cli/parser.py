@@ -69,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     sample = command("sample", "copy a bundled sample, as a study to start from", study=False)
     sample.add_argument(
         "name",
-        help="us-states, italy-provinces, rice-farms, world-countries, michigan-schools or bank-branches",
+        help="world, us-public-capital, us-states, italy-provinces, rice-farms, world-countries, "
+        "michigan-schools or bank-branches",
     )
     return parser

@@ -7,6 +7,8 @@ from sfcore.errors import InputError, listing, quote
 from sfcore.study.study import Study, load_study
 
 SAMPLES = (
+    "world",
+    "us-public-capital",
     "us-states",
     "italy-provinces",
     "rice-farms",
@@ -26,7 +28,8 @@ def load_sample(name: str) -> Study:
     """Open a bundled study. `sfcore sample NAME` copies its files, with their origin and terms.
 
     Args:
-        name: us-states, italy-provinces, rice-farms, world-countries, michigan-schools or bank-branches.
+        name: world, us-public-capital, us-states, italy-provinces, rice-farms, world-countries,
+            michigan-schools or bank-branches.
 
     >>> import sfcore
     >>> sfcore.load_sample("rice-farms").panel.to_frame()["unit"].nunique()

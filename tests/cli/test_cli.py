@@ -142,6 +142,9 @@ def test_each_sample_fits_and_states_its_origin(sample, name):
     origin = (sample_folder(name) / "ORIGIN.md").read_text(encoding="utf-8")
     simulated = (sample_folder(name) / "true_values.csv").exists()
     assert fit.converged and "Terms" in origin and fit.label in fit.summary()
+    assert "How the model was chosen" in origin
+    if name in SAMPLES[:2]:
+        assert len(fit.checks) == 5 and fit.checks["passed"].all() and fit.efficiency["te"].std() > 0.01
     assert ("simulated" in study.settings.title) == simulated == ("Real data" not in origin)
 
 
