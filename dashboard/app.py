@@ -6,9 +6,10 @@ import streamlit as st
 
 from dashboard import sessions
 from dashboard.parts import jobs, links, text
-from dashboard.views import diagnostics, efficiency, export, model, results, simulate, spillovers, start
+from dashboard.views import diagnostics, efficiency, export, model, results, simulate, spillovers
 from dashboard.views.compare import page as compare
 from dashboard.views.data import page as data
+from dashboard.views.start import page as start
 from dashboard.views.weights import page as weights
 from sfcore.errors import InputError
 

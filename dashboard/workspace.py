@@ -124,6 +124,7 @@ class Workspace:
         return Study(self.settings, MemoryFiles(self.study.source_files()), dict(self._cache))
 
     def keep_fit(self, study: Study, result: FitResult) -> None:
+        self.choices.pop("dropped", None)  # further files now start another study
         fits = self.project.fits
         number = len(fits) + 1
         while any(name.startswith(f"({number})") for name in fits):

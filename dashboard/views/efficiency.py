@@ -21,6 +21,7 @@ _ABOUT_EFFICIENCY = (
     "few-periods",
     "fixed-intercepts",
     "absorbed-terms",
+    "chosen-among-several",
     "single-periods",
     "weak-inefficiency",
     "inefficiency-or-shocks",

@@ -8,9 +8,8 @@ from dashboard.parts import family_form, jobs, links, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.analysis.diagnostics import least_squares_skew
-from sfcore.data.expressions import column_reference
 from sfcore.data.panel import Panel
-from sfcore.data.suggest import guess_variables, looks_like_levels
+from sfcore.data.suggest import guess_variables, offered_terms, usual_term
 from sfcore.design.balance import Unbalanced
 from sfcore.errors import InputError, listing
 from sfcore.models.terms import used_weights
@@ -39,31 +38,19 @@ def show(workspace: Workspace) -> None:
         _fit_bar(workspace)
 
 
-def _offered(panel: Panel) -> tuple[list[str], list[str]]:
-    """The columns in logs where they can be, and as they are."""
-    positive = [column for column in panel.number_columns if not (panel.frame[column] <= 0).any()]
-    return [f"log({column_reference(column)})" for column in positive], [
-        column_reference(column) for column in panel.number_columns
-    ]
-
-
 def _first_guess(panel: Panel) -> dict[str, object]:
-    def term(column: str) -> str:
-        return (
-            f"log({column_reference(column)})"
-            if looks_like_levels(panel, column)
-            else column_reference(column)
-        )
-
     output, inputs = guess_variables(panel)
-    return {"output": term(output or panel.number_columns[0]), "inputs": [term(column) for column in inputs]}
+    return {
+        "output": usual_term(panel, output or panel.number_columns[0]),
+        "inputs": [usual_term(panel, column) for column in inputs],
+    }
 
 
 def _variables(workspace: Workspace, panel: Panel) -> None:
     stored = workspace.settings.frontier
     entries = Form(workspace, "frontier", stored.to_dict() if stored else _first_guess(panel))
     values, aside = entries.values, workspace.choices.setdefault("set-aside", {})
-    logs, plain = _offered(panel)
+    logs, plain = offered_terms(panel)
 
     def only_if(applies: bool, name: str, label: str, options: list[str], hint: str) -> None:
         """Terms that do not apply are set aside, and come back when they do."""

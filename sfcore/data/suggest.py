@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from sfcore.data.expressions import column_reference
 from sfcore.data.ids import folded, texts
 from sfcore.data.panel import Panel
 from sfcore.data.periods import calendar_label
@@ -21,7 +22,7 @@ _INPUT_NAME = re.compile(
 )
 
 
-def _could_be_id(cells: pd.Series) -> bool:
+def could_be_id(cells: pd.Series) -> bool:
     return bool((cells != "").all()) and not cells.str.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?").any()
 
 
@@ -39,7 +40,7 @@ def guess_keys(frame: pd.DataFrame) -> tuple[str, str | None, bool]:
         keys = pd.DataFrame({"unit": cells, "period": candidates[period] if period else ""})
         repeats = period is None or bool(cells.duplicated().any())
         named = bool(_UNIT_NAME.search(column))
-        return _could_be_id(cells) and repeats, not keys.duplicated().any(), named, cells.nunique()
+        return could_be_id(cells) and repeats, not keys.duplicated().any(), named, cells.nunique()
 
     unit = max((column for column in candidates if column != period), key=score, default=frame.columns[0])
     return unit, period, bool(wide) and period is None
@@ -65,17 +66,34 @@ def guess_label(attributes: pd.DataFrame) -> str | None:
     return next((column for column in attributes if re.search(r"(?i)name|nombre|nome|名", column)), None)
 
 
+def named_variables(panel: Panel) -> tuple[str | None, list[str]]:
+    """The output column and the input columns, where their names say what they are."""
+    columns = _varying(panel)
+    output = next((column for column in columns if _OUTPUT_NAME.match(column)), None)
+    return output, [column for column in columns if column != output and _INPUT_NAME.match(column)][:4]
+
+
 def guess_variables(panel: Panel) -> tuple[str | None, list[str]]:
-    """The output column and the input columns, going by their names."""
-    columns = [column for column in panel.number_columns if panel.frame[column].nunique() > 1]
-    output = next(
-        (column for column in columns if _OUTPUT_NAME.match(column)), columns[0] if columns else None
-    )
+    """Those that are named or, failing that, the first columns."""
+    columns, (output, inputs) = _varying(panel), named_variables(panel)
+    output = output or next(iter(columns), None)
     others = [column for column in columns if column != output]
-    return output, [column for column in others if _INPUT_NAME.match(column)][:4] or others[:1]
+    return output, [column for column in inputs if column != output] or others[:1]
 
 
-def looks_like_levels(panel: Panel, column: str) -> bool:
-    """Positive and spread over more than a log's usual range."""
-    cells = panel.frame[column].dropna()
-    return not re.match(r"(?i)ln|log", column) and bool((cells > 0).all()) and cells.max() > 3 * cells.min()
+def _varying(panel: Panel) -> list[str]:
+    return [column for column in panel.number_columns if panel.frame[column].nunique() > 1]
+
+
+def usual_term(panel: Panel, column: str) -> str:
+    """In logs if it is positive and spread over more than a log's usual range."""
+    cells, name = panel.frame[column].dropna(), column_reference(column)
+    in_levels = not re.match(r"(?i)ln|log", column) and (cells > 0).all() and cells.max() > 3 * cells.min()
+    return f"log({name})" if in_levels else name
+
+
+def offered_terms(panel: Panel) -> tuple[list[str], list[str]]:
+    """The columns in logs where they can be, and as they are."""
+    positive = [column for column in panel.number_columns if not (panel.frame[column] <= 0).any()]
+    logs = [f"log({column_reference(column)})" for column in positive]
+    return logs, [column_reference(column) for column in panel.number_columns]

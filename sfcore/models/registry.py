@@ -1,5 +1,7 @@
 """The families, in the order in which they are offered. A new one needs only its line here."""
 
+from typing import Any
+
 from sfcore.models.bayes.family import Bayes
 from sfcore.models.family import Family
 from sfcore.models.multi_network.family import MultiNetwork
@@ -29,6 +31,19 @@ def first_choice(periods: int, has_weights: bool) -> str:
     """The family that a new study starts with."""
     suited = has_weights and not FAMILIES[SdfCsd.name].caution(periods, 0, has_weights)
     return SdfCsd.name if suited else SarSf.name
+
+
+def first_models(periods: int, weights: str | None) -> list[dict[str, Any]]:
+    """The keys of [model] for a first fit, in the order in which they are tried. The last suits any data."""
+    sound = {"standard_errors": "clustered"} if periods > 1 else {}
+    lasting = {**sound, "mundlak": "inputs"}
+    two_parts = {"family": MultiNetwork.name, "spatial": "yx", "weights": [weights], **lasting}
+    return [
+        *[two_parts] * bool(weights and periods > 2),
+        *[{"family": Stsfa.name, **lasting}] * (periods > 1),
+        *[{"family": SarSf.name, "spatial": "y", "weights": weights, **sound}] * bool(weights),
+        {"family": SarSf.name, "spatial": "none", **sound},
+    ]
 
 
 def option_table() -> list[list[str]]:

@@ -65,6 +65,25 @@ def read_links(files: Files, settings: WeightsSettings) -> Links:
     return _tabular(rows, options, separator=grid.detected.get("separator"), notices=grid.notices)
 
 
+def holds_weights(files: Files, name: str) -> bool:
+    """By its format or, for a table, by a square of numbers or an edge list's header."""
+    if suffix(name) not in WEIGHTS_SUFFIXES:
+        return False
+    if suffix(name) in (".gal", ".gwt", ".mat"):
+        return True
+    frame = read_table(files, TableSettings(path=name)).frame
+    header, (height, width) = [name_form(str(column)) for column in frame], frame.shape
+    if width <= 6 and _edge_columns(header):
+        return True
+    if width < 4 or abs(height + 1 - width) > 1:
+        return False
+    try:
+        links = read_links(files, WeightsSettings(kind="file", path=name))
+    except InputError:
+        return False
+    return bool((links.values >= 0).all()) and not links.values[links.rows == links.columns].any()
+
+
 def _gal_or_gwt(text: str, name: str) -> Links:
     kind = suffix(name)
     with reading(name, f"a {kind[1:].upper()} file"):

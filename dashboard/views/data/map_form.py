@@ -6,10 +6,11 @@ import pandas as pd
 import streamlit as st
 
 from dashboard.parts import text
+from dashboard.parts.builtin_maps import offer_builtin_maps
 from dashboard.parts.forms import ENCODINGS, Form, optional
 from dashboard.views.data.panel_form import use_as_panel
 from dashboard.workspace import Workspace
-from sfcore.data.builtin.maps import MAPS, likely_maps
+from sfcore.data.builtin.maps import MAPS
 from sfcore.data.geography import match_to_map
 from sfcore.data.ids import Match, locate_column
 from sfcore.data.layers import SeveralLayers, read_layer
@@ -20,8 +21,8 @@ from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
 from sfcore.errors import InputError, count, either, listing
 from sfcore.files import SHAPEFILE_PARTS, suffix
 from sfcore.settings.data import GeometrySettings, TableSettings
+from sfcore.study.intake import UNCHOSEN
 
-_UNCHOSEN = "(not chosen)"
 _PAIRED_AT_ONCE = 30
 
 
@@ -30,7 +31,8 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
     _upload(workspace)
     geometry = workspace.settings.geometry
     if geometry is None:
-        _offer_builtin_maps(workspace, panel)
+        if panel:
+            offer_builtin_maps(workspace, panel)
         _offer_coordinates(workspace, panel)
         return True
     _source(workspace, geometry, panel)
@@ -80,22 +82,9 @@ def _upload(workspace: Workspace) -> None:
     )
 
 
-def _offer_builtin_maps(workspace: Workspace, panel: Panel | None) -> None:
-    if panel is None:
-        return
-    likely = workspace.study.remembered(
-        ("likely maps", workspace.settings.data), lambda: likely_maps(panel.units)
-    )
-    for rank, (name, known) in enumerate(likely.items()):
-        label = f"Use the built-in map of {MAPS[name].title} (matches {known:,} of {len(panel.units):,})"
-        if st.button(label, icon=":material/public:", type="secondary" if rank else "primary"):
-            workspace.change(geometry=GeometrySettings.of(builtin=name))
-            st.rerun()
-
-
 def _offer_coordinates(workspace: Workspace, panel: Panel | None) -> None:
     if panel and len(panel.number_columns) > 1 and st.button("Use coordinate columns of the panel"):
-        x, y = guess_coordinates(panel.number_columns) or panel.number_columns[:2]
+        x, y = guess_coordinates(panel.number_columns) or (UNCHOSEN, UNCHOSEN)
         workspace.change(geometry=GeometrySettings(x=x, y=y))
         st.rerun()
 
@@ -123,8 +112,8 @@ def _use(workspace: Workspace, files: dict[str, bytes]) -> None:
     current = workspace.settings.geometry
     if current and current.path and (current.path == main or suffix(main) in SHAPEFILE_PARTS[1:]):
         return  # a corrected file, or a part that was missing
-    axes = {"x": _UNCHOSEN, "y": _UNCHOSEN} if suffix(main) in TABLE_SUFFIXES else {}
-    workspace.change(geometry=GeometrySettings.of(path=main, key=_UNCHOSEN, **axes))
+    axes = {"x": UNCHOSEN, "y": UNCHOSEN} if suffix(main) in TABLE_SUFFIXES else {}
+    workspace.change(geometry=GeometrySettings.of(path=main, key=UNCHOSEN, **axes))
 
 
 def _attributes(entries: Form) -> pd.DataFrame:
@@ -169,12 +158,20 @@ def _keys(entries: Form, panel: Panel | None) -> None:
 
 
 def _coordinate_columns(entries: Form, columns: list[str]) -> None:
-    x, y = guess_coordinates(columns) or (columns[-1], columns[-1])
+    """Unless their names say which they are, the user must."""
+    x, y = guess_coordinates(columns) or (UNCHOSEN, UNCHOSEN)
+    values, options = entries.values, {UNCHOSEN: "Choose…", **{column: column for column in columns}}
+    values |= {axis: guess for axis, guess in (("x", x), ("y", y)) if values[axis] not in columns}
     left, right = st.columns(2)
     with left:
-        entries.choose("x", "Longitude (x)", columns, default=x)
+        entries.choose("x", "Longitude (x)", options)
     with right:
-        entries.choose("y", "Latitude (y)", columns, default=y)
+        entries.choose("y", "Latitude (y)", options)
+    if UNCHOSEN in (values["x"], values["y"]) or values["x"] == values["y"]:
+        raise InputError(
+            "Which two columns hold the coordinates? A table can be a map only if it has them. "
+            "If this is your panel, remove it here and give it as the panel."
+        )
 
 
 def _id_and_name_columns(entries: Form, attributes: pd.DataFrame, panel: Panel) -> None:

@@ -14,12 +14,12 @@ from sfcore.data.suggest import guess_keys
 from sfcore.data.tables.grids import is_workbook, workbook_grids
 from sfcore.data.tables.reshape import is_wide, wide_columns
 from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, Table, read_table
-from sfcore.errors import InputError
-from sfcore.files import stem
+from sfcore.errors import InputError, quote
+from sfcore.files import stem, suffix
 from sfcore.settings.data import DataSettings, SourceSettings, TableSettings
+from sfcore.study.intake import UNCHOSEN, sort_files
 
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces"}
-_UNCHOSEN = "(not chosen)"
 _ACROSS = "\0wide"
 
 
@@ -28,11 +28,8 @@ def form(workspace: Workspace) -> Panel | None:
         "file",
         "**Panel:** CSV, Excel, Stata, SPSS or Parquet",
         endings=(*TABLE_SUFFIXES, *MAP_SUFFIXES),
-        take=lambda files: use_as_panel(workspace, workspace.add_files(files)[0]),
-        help=(
-            "A row for each unit and period, or a column for each period. "
-            "A map's own attribute table works too."
-        ),
+        take=lambda files: _take(workspace, files),
+        help="A row for each unit and period, or a column for each period.",
     )
     data = workspace.settings.data
     if data is None:
@@ -47,6 +44,16 @@ def form(workspace: Workspace) -> Panel | None:
     _selection(Form(workspace, "panel", values))
     workspace.change(data=DataSettings(**values))
     return workspace.study.panel
+
+
+def _take(workspace: Workspace, files: dict[str, bytes]) -> None:
+    name = next(iter(files))
+    if suffix(name) in MAP_SUFFIXES and sort_files(files).maps:
+        raise InputError(
+            f"{quote(name)} is a map. Give it as the map, on the right. "
+            "If its own table holds your data, then choose “Use its table as the panel”."
+        )
+    use_as_panel(workspace, workspace.add_files(files)[0])
 
 
 def use_as_panel(workspace: Workspace, name: str) -> None:
@@ -65,7 +72,7 @@ def use_as_panel(workspace: Workspace, name: str) -> None:
         st.toast("The sample was closed, and a new study started with your file.")
     elif data and data.path == name:
         return
-    workspace.change(data=DataSettings(path=name, unit=_UNCHOSEN))
+    workspace.change(data=DataSettings(path=name, unit=UNCHOSEN))
 
 
 def _table(workspace: Workspace, values: dict[str, Any]) -> Table:
@@ -220,7 +227,7 @@ def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
         assert data is not None
         known = {data.path, *(each.path for each in data.files)}
         new = [
-            {"path": name, "unit": _UNCHOSEN, "value": stem(name)}
+            {"path": name, "unit": UNCHOSEN, "value": stem(name)}
             for name in workspace.add_files(files)
             if name not in known
         ]

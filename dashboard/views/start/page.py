@@ -1,13 +1,15 @@
-"""Start: open a sample, a saved project or one's own files."""
+"""Start: one's own files, a saved project or a sample."""
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, steps
+from dashboard.parts import jobs, links, steps, text
 from dashboard.parts.forms import Form
+from dashboard.views.start import understood
 from dashboard.workspace import Workspace
 from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES
-from sfcore.files import SHAPEFILE_PARTS, suffix
+from sfcore.files import SHAPEFILE_PARTS, suffix, unzip
 from sfcore.study.bundle import gathered, open_bundle
+from sfcore.study.intake import understand
 from sfcore.study.project import PROJECT_SUFFIX, Project
 from sfcore.study.samples import load_sample, sample_folder
 from sfcore.weights.formats import WEIGHTS_SUFFIXES
@@ -58,30 +60,17 @@ def show(workspace: Workspace) -> None:
         "how much of that comes from its neighbours, "
         "and which ones are the centers that others gain from."
     )
-    own, saved = st.columns(2, border=True)
-    with own:
-        st.markdown("**Your own data**")
-        st.markdown(
-            "You need a panel (CSV, Excel, Stata…) and, for maps other than of countries, "
-            "US states or counties, a shapefile."
-        )
-        with st.container(horizontal=True):
-            if st.button("Start a new study", type="primary"):
-                workspace.start_study()
-                links.go("Data")
-            if workspace.settings.data and st.button("Continue this study"):
-                links.go("Results" if workspace.project.fits else "Data")
-            if workspace.previous and st.button("Back to the previous study", type="tertiary"):
-                workspace.go_back()
-                links.go("Data")
-    with saved:
-        endings = sorted(
-            {PROJECT_SUFFIX, ".toml", *TABLE_SUFFIXES, *MAP_SUFFIXES, *SHAPEFILE_PARTS, *WEIGHTS_SUFFIXES}
-        )
-        label = f"**Open a project** ({PROJECT_SUFFIX}), or a study file with its data"
+    endings = {PROJECT_SUFFIX, ".toml", *TABLE_SUFFIXES, *MAP_SUFFIXES, *SHAPEFILE_PARTS, *WEIGHTS_SUFFIXES}
+    with st.container(border=True):
+        label = "**Drop your files here:** a panel, a map and any weights. Or open a project or a study file."
         Form(workspace, "start").upload(
-            "open", label, endings, lambda files: _open(workspace, files), several=True
+            "open", label, sorted(endings), lambda files: _open(workspace, files), several=True
         )
+        if "dropped" in workspace.choices:
+            with text.errors_shown():
+                understood.show(workspace, workspace.choices["dropped"])
+        else:
+            _other_ways(workspace)
     if page := st.session_state.pop("opened", None):
         links.go(page)
     st.markdown("**Or try a sample.** One click fits it.")
@@ -92,13 +81,39 @@ def show(workspace: Workspace) -> None:
                 _sample(workspace, name)
 
 
+def _other_ways(workspace: Workspace) -> None:
+    st.caption("A panel of countries, US states or US counties needs no map. For others, add a shapefile.")
+    with st.container(horizontal=True):
+        if st.button("Start a new study"):
+            workspace.start_study()
+            links.go("Data")
+        if workspace.settings.data and st.button("Continue this study"):
+            links.go("Results" if workspace.project.fits else "Data")
+        if workspace.previous and st.button("Back to the previous study", type="tertiary"):
+            workspace.go_back()
+            links.go("Data")
+
+
 def _open(workspace: Workspace, files: dict[str, bytes]) -> None:
     projects = [name for name in files if suffix(name) == PROJECT_SUFFIX]
+    zipped = [member for name in files if suffix(name) == ".zip" for member in unzip(files[name], name)]
     if projects:
         workspace.open(Project.from_bytes(files[projects[0]], projects[0]))
-    else:
+        st.session_state["opened"] = "Results" if workspace.project.fits else "Data"
+    elif any(suffix(name) == ".toml" for name in (*files, *zipped)):
         workspace.start_study(open_bundle(files))
-    st.session_state["opened"] = "Results" if projects and workspace.project.fits else "Data"
+        st.session_state["opened"] = "Data"
+    else:
+        # Files may come in several drops, until a model is fitted.
+        earlier, previous = (
+            workspace.project.files if "dropped" in workspace.choices else {},
+            workspace.previous,
+        )
+        intake = understand(earlier | files)
+        workspace.start_study(intake.study)
+        if earlier:
+            workspace.previous = previous or workspace.previous
+        workspace.choices["dropped"] = intake.unused
 
 
 def _sample(workspace: Workspace, name: str) -> None:

@@ -1,0 +1,1 @@
+"""Start: drop files, or open a sample."""

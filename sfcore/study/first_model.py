@@ -1,0 +1,70 @@
+"""A first model for someone who has chosen only their variables."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from sfcore.errors import InputError, Notice
+from sfcore.models.registry import first_models
+from sfcore.models.settings import ModelSettings
+from sfcore.results.checks.verdicts import TITLES
+from sfcore.results.result import FitResult
+from sfcore.study.project import SavedFit
+from sfcore.study.study import Study
+from sfcore.types import Progress, stage
+
+_UNSOUND = ("not-converged", "no-noise")
+
+
+def _is_flat(fit: FitResult) -> bool:
+    return bool(fit.efficiency.groupby("period")["te"].std().fillna(0).max() < 1e-6)
+
+
+def _faults(fit: FitResult) -> tuple[bool, bool, list[str]]:
+    """Whether it finds no differences, whether it is degenerate, and the checks that it fails."""
+    codes = {notice.code for notice in fit.notices}
+    return (
+        _is_flat(fit),
+        bool(codes & set(_UNSOUND)),
+        [title for code, title in TITLES.items() if code in codes],
+    )
+
+
+def _outcome(fit: FitResult) -> str:
+    flat, unsound, failed = _faults(fit)
+    faults = [
+        *["finds no differences in efficiency"] * flat,
+        *["does not reach a proper maximum"] * unsound,
+        *[f"fails for {', '.join(failed).lower()}"] * bool(failed),
+    ]
+    return f"{fit.label} {' and '.join(faults) or 'passes its checks'}"
+
+
+def fit_first_model(study: Study, progress: Progress) -> SavedFit:
+    """The first of a few sound models that passes its checks and tells units apart, or else the nearest."""
+    assert study.settings.frontier is not None
+    periods = len(study.joined_panel.periods)
+    study = study.changed(frontier=study.settings.frontier.replace(period_dummies=periods > 1))
+    *preferred, last = first_models(periods, next(iter(study.settings.weights), None))
+    tried: list[SavedFit] = []
+    for number, keys in enumerate([*preferred, last]):
+        candidate = study.changed(model=ModelSettings.of(**keys))
+        step = stage(progress, number / (len(preferred) + 1), (number + 1) / (len(preferred) + 1))
+        # A model that the data do not suit is passed over. If none suits them, the last says why.
+        with suppress(*[InputError] * (keys is not last or bool(tried))):
+            tried.append(SavedFit(candidate, candidate.fit(step)))
+        if tried and not any(_faults(tried[-1].result)):
+            break
+
+    def distance(saved: SavedFit) -> tuple[bool, bool, int]:
+        flat, unsound, failed = _faults(saved.result)
+        return unsound, flat, len(failed)
+
+    chosen = min(tried, key=distance)
+    if len(tried) == 1:
+        return chosen
+    notice = Notice(
+        "chosen-among-several",
+        f"This model was chosen among {len(tried)}: {'; '.join(_outcome(each.result) for each in tried)}.",
+        "Its tests do not allow for that choice. Report the others too.",
+    )
+    return replace(chosen, result=replace(chosen.result, notices=[*chosen.result.notices, notice]))
