@@ -11,6 +11,7 @@ from dashboard.views.compare import page as compare
 from dashboard.views.data import page as data
 from dashboard.views.start import page as start
 from dashboard.views.weights import page as weights
+from dashboard.workspace import Workspace
 from sfcore.errors import InputError
 
 VIEWS = {
@@ -26,14 +27,28 @@ VIEWS = {
     "Simulate": simulate,
     "Export": export,
 }
+GROUPS = {
+    "": ("Start",),
+    "Set up": ("Data", "Weights", "Model"),
+    "Explore": ("Results", "Efficiency", "Spillovers"),
+    "Check": ("Compare", "Diagnostics", "Simulate"),
+    "Publish": ("Export",),
+}
+
+
+def _done(workspace: Workspace) -> dict[str, bool]:
+    settings, project = workspace.settings, workspace.project
+    current = project.fits.get(str(project.current))
+    fitted = current is not None and not workspace.why_out_of_date(current)
+    return {"Data": settings.data is not None, "Weights": bool(settings.weights), "Model": fitted}
 
 
 def main() -> None:
     st.set_page_config(page_title="Frontier Atlas", layout="wide", initial_sidebar_state=200)
     workspace = sessions.workspace()
-    page = st.navigation(
-        links.register({name: view.show for name, view in VIEWS.items()}, workspace), expanded=True
-    )
+    pages = links.register({name: view.show for name, view in VIEWS.items()}, workspace, _done(workspace))
+    grouped = {group: [pages[name] for name in names] for group, names in GROUPS.items()}
+    page = st.navigation(grouped, expanded=True)
     with st.sidebar:
         text.caption(
             workspace.settings.title

@@ -14,16 +14,28 @@ class PageEnds(Exception):
     """Ends a page early. Unlike st.stop, it lets the app go on to show a running job."""
 
 
-def register(views: dict[str, Callable[[Workspace], None]], workspace: Workspace) -> list[Any]:
-    st.session_state["pages"] = {
-        name: st.Page(partial(show, workspace), title=name, url_path=name.lower(), default=not index)
+def register(
+    views: dict[str, Callable[[Workspace], None]], workspace: Workspace, done: dict[str, bool]
+) -> dict[str, Any]:
+    """`done` has the pages that are steps, and whether each is complete."""
+    icons = {
+        name: ":material/check_circle:" if ticked else ":material/circle:" for name, ticked in done.items()
+    }
+    pages = st.session_state["pages"] = {
+        name: st.Page(
+            partial(show, workspace),
+            title=name,
+            icon=icons.get(name),
+            url_path=name.lower(),
+            default=not index,
+        )
         for index, (name, show) in enumerate(views.items())
     }
-    return list(st.session_state["pages"].values())
+    return pages
 
 
 def link(page: str, label: str | None = None) -> None:
-    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**")
+    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**", icon="")
 
 
 def go(page: str) -> NoReturn:

@@ -2,8 +2,10 @@
 
 import streamlit as st
 
-from dashboard.parts import jobs, steps, text
+from dashboard.parts import jobs, outputs, steps, text
 from dashboard.workspace import Workspace
+from sfcore.analysis.pairs import moved
+from sfcore.design.labels import Labels
 from sfcore.errors import Notice, Setting
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.study.project import SavedFit
@@ -36,12 +38,26 @@ def _button(workspace: Workspace, saved: SavedFit, notice: Notice) -> None:
         workspace.restore(saved)
         remedied = saved.study.remedied(notice).settings
         workspace.change(model=remedied.model, frontier=remedied.frontier)
+        workspace.choices["remedy"] = {"from": workspace.project.current, "to": remedied}
         workspace.reset_widgets()
         steps.start_fit(workspace)
 
 
+def _what_moved(workspace: Workspace, saved: SavedFit) -> None:
+    """Beside the fit that this one is the remedy of."""
+    remedy, settings = workspace.choices.get("remedy", {}), saved.study.settings
+    before = workspace.project.fits.get(remedy.get("from", ""))
+    if before is None or (remedy["to"].model, remedy["to"].frontier) != (settings.model, settings.frontier):
+        return
+    with st.expander("What the remedy moved", expanded=True):
+        outputs.table(
+            moved(before.result, saved.result), "moved", labels=Labels(saved.result.frontier), height=460
+        )
+
+
 def show(workspace: Workspace, saved: SavedFit) -> None:
     fit = saved.result
+    _what_moved(workspace, saved)
     mendable = [notice for notice in fit.notices if notice.settings or notice.code in TITLES]
     for notice in mendable:
         with st.container(border=True):
@@ -52,6 +68,7 @@ def show(workspace: Workspace, saved: SavedFit) -> None:
                 _button(workspace, saved, notice)
     if fit.checks is None:
         st.caption("This fit was saved without checks. Fit it again to run them.")
-    elif fit.checks["passed"].all():
-        st.success("No check fails. The Checks tab says what was tested.")
+    else:
+        passed = fit.checks["check"][fit.checks["passed"]]
+        st.markdown(" ".join(f":green-badge[:material/check: {TITLES[code]}]" for code in passed))
     text.notices(notice for notice in fit.notices if notice not in mendable)

@@ -9,9 +9,10 @@ from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.design.labels import Labels
-from sfcore.errors import InputError, quote
+from sfcore.errors import InputError, count, quote
 from sfcore.figures.charts import study_charts
 from sfcore.narrative import findings, methods
+from sfcore.narrative.answers import answers
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 
@@ -19,17 +20,7 @@ from sfcore.study.project import SavedFit
 def show(workspace: Workspace) -> None:
     saved = steps.shown_fit(workspace, "Results")
     fit = saved.result
-    if fit.loglik is None:
-        figures = {
-            "Draws": f"{fit.statistics['chains']:.0f} × {fit.statistics['draws']:,.0f}",
-            "Largest R-hat": f"{fit.coefficients['r_hat'].max():.3f}",
-        }
-    else:
-        figures = {"Log-likelihood": f"{fit.loglik:,.3f}", "AIC": f"{fit.aic:,.1f}", "BIC": f"{fit.bic:,.1f}"}
-    figures |= {"Mean efficiency": f"{fit.efficiency['te'].mean():.3f}", "Observations": f"{fit.n_obs:,}"}
-    for column, (label, value) in zip(st.columns(len(figures)), figures.items(), strict=True):
-        column.metric(label, value)
-    text.say(findings.read_coefficients(fit))
+    _answers(fit)
     remedies.show(workspace, saved)
     views = {"Coefficients": partial(_coefficients, fit)}
     if fit.checks is not None:
@@ -45,10 +36,37 @@ def show(workspace: Workspace) -> None:
         "About this fit": partial(_about, workspace, saved),
     }
     outputs.tabs("results", views)
+    _figures(fit)
     links.link("Efficiency", "Next: Efficiency")
 
 
+def _answers(fit: FitResult) -> None:
+    if fit.checks is not None and not fit.checks["passed"].all():
+        st.caption(
+            ":orange[This fit fails some of its checks, so these answers may not hold. "
+            "The remedies are below.]"
+        )
+    found = answers(fit)
+    for column, answer in zip(st.columns(len(found), border=True), found, strict=True):
+        with column:
+            st.caption(answer.question)
+            st.markdown(f"##### {text.plain(answer.verdict)}", anchors=False)
+            st.markdown("  \n".join(f":small[{text.plain(line)}]" for line in answer.evidence))
+
+
+def _figures(fit: FitResult) -> None:
+    figures = [f"Mean efficiency {fit.efficiency['te'].mean():.3f}", count(fit.n_obs, "observation")]
+    if fit.loglik is None:
+        figures.append(f"{fit.statistics['chains']:.0f} × {fit.statistics['draws']:,.0f} draws")
+        figures.append(f"largest R-hat {fit.coefficients['r_hat'].max():.3f}")
+    else:
+        figures += [f"log-likelihood {fit.loglik:,.3f}", f"AIC {fit.aic:,.1f}", f"BIC {fit.bic:,.1f}"]
+    text.caption(" · ".join(figures))
+
+
 def _coefficients(fit: FitResult) -> None:
+    if (chart := study_charts.estimates_chart(fit)).categories:
+        outputs.chart(chart, "estimates", 320)
     if fit.loglik is None:
         st.caption("Estimate and Std. error are the posterior mean and standard deviation.")
     if fit.model.clustered:

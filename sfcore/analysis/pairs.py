@@ -142,6 +142,15 @@ def _wald(small: FitResult, large: FitResult) -> tuple[float, float]:
     )
 
 
+def moved(before: FitResult, after: FitResult) -> pd.DataFrame:
+    """The slopes and spatial parameters that both fits have, with their standard errors."""
+    keys, frontier = list(Parameter._fields), after.frontier
+    old, new = (fit.coefficients[[*keys, "estimate", "std_error"]] for fit in (before, after))
+    table = old.merge(new, on=keys, suffixes=("_before", "_now"))
+    shown = table["term"].isin(frontier.expressions) | (table["block"] == "spatial")
+    return table[shown].reset_index(drop=True)
+
+
 def efficiency_by_unit(fits: Mapping[str, FitResult], period: str | None = None) -> pd.DataFrame:
     """A column for each fit: efficiency in one period, or its mean over the rows that all fits share."""
     columns = {name: fit.efficiency.set_index(["unit", "period"])["te"] for name, fit in fits.items()}

@@ -7,6 +7,20 @@ from sfcore.design.design import TREND
 from sfcore.errors import Notice, listing
 from sfcore.settings.frontier import FrontierSettings
 
+SYMBOLS = {
+    "rho": "ρ",
+    "tau": "τ",
+    "gamma": "γ",
+    "eta": "η",
+    "lambda": "λ",
+    "sigma_u2": "σ²(u)",
+    "sigma_v2": "σ²(v)",
+    "sigma_eta2": "σ²(η)",
+    "sigma_kappa2": "σ²(κ)",
+    "sigma_e2": "σ²(ε)",
+    "sigma_mu2": "σ²(μ)",
+}
+
 
 def product_name(one: str, other: str) -> str:
     """Of a translog's square or product."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sfcore.design.labels import SYMBOLS
 from sfcore.errors import percent
 from sfcore.models.options import DEFAULT_LEVEL
 from sfcore.results.checks.verdicts import TITLES
@@ -24,21 +25,10 @@ BLOCK_TITLES = {
     "indirect": "Indirect effects",
     "total": "Total effects",
 }
-SYMBOLS = {
-    "rho": "ρ",
-    "tau": "τ",
-    "gamma": "γ",
-    "eta": "η",
-    "lambda": "λ",
-    "sigma_u2": "σ²(u)",
-    "sigma_v2": "σ²(v)",
-    "sigma_eta2": "σ²(η)",
-    "sigma_kappa2": "σ²(κ)",
-    "sigma_e2": "σ²(ε)",
-    "sigma_mu2": "σ²(μ)",
-}
 _HEADINGS = {
     "std_error": "Std. error",
+    "std_error_before": "Std. error before",
+    "std_error_now": "Std. error now",
     "p_value": "p",
     "z": "z",
     "ci_low": "{level} from",

@@ -25,6 +25,7 @@ from sfcore.figures.maps.web_map import to_html
 from sfcore.figures.printing import render
 from sfcore.models.terms import used_weights
 from sfcore.narrative import findings, methods
+from sfcore.narrative.answers import answers
 from sfcore.results.centers import ABOUT_CENTERS
 from sfcore.results.measures import MEASURES, by_frame, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
@@ -138,7 +139,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
             ]
         ),
         equation={"image": _equation_image(equation), "text": "; ".join(equation)},
-        reading=findings.read_coefficients(fit),
+        answers=answers(fit),
         effects_reading=findings.read_effects(fit),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
         ranking_reading=findings.read_ranking(fit, ranked, "te", last),

@@ -1,56 +1,12 @@
 """What a fit found, in sentences."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from sfcore.design.labels import Labels
-from sfcore.errors import percent
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.measures import MEASURES
 from sfcore.results.result import FitResult
-from sfcore.results.technology import RETURNS_TO_SCALE
-
-
-def read_coefficients(fit: FitResult) -> str:
-    spatial = fit.coefficients[fit.coefficients["block"] == "spatial"].dropna(subset="estimate")
-    several = spatial["term"].duplicated().any()
-    sentences = [_read_link(fit, row, several) for row in spatial.itertuples()]
-    determinants = fit.coefficients[fit.coefficients["block"] == "inefficiency"]
-    for clear, way in ((determinants["ci_low"] > 0, "rises"), (determinants["ci_high"] < 0, "falls")):
-        if clear.any():
-            names = ", ".join(map(Labels(fit.frontier), determinants["term"][clear]))
-            sentences.append(f"Inefficiency {way} with {names}.")
-    for row in fit.elasticities[fit.elasticities["variable"] == RETURNS_TO_SCALE].itertuples():
-        sentences.append(
-            f"Returns to scale on a unit's own frontier are {row.estimate:.3f} "
-            f"(standard error {row.std_error:.3f})."
-        )
-    return " ".join(sentences)
-
-
-def _read_link(fit: FitResult, row: Any, several: bool) -> str:
-    lagged = "cost" if fit.frontier.sign < 0 else "output"
-    if fit.model.description.spreads_inefficiency:
-        lagged = "inefficiency"
-    what, symbol = {"rho": (lagged, "ρ"), "tau": ("inefficiency", "τ"), "gamma": ("shocks", "γ")}[row.term]
-    where = f" under {row.weights}" if several else ""
-    verdict = _verdict(fit, row.ci_low, row.ci_high)
-    return f"Neighbours' {what} ({symbol} = {row.estimate:.3f}{where}): {verdict}."
-
-
-def _verdict(fit: FitResult, low: float, high: float) -> str:
-    if not np.isfinite(low):
-        return "no standard error"
-    if fit.bayesian and fit.model.rho_range == "positive":
-        return (
-            f"{percent(fit.model.level)} between {low:.2f} and {high:.2f}, "
-            "under a prior that rules out negative values"
-        )
-    if low > 0:
-        return "a positive link"
-    return "a negative link" if high < 0 else "no clear link"
 
 
 def read_effects(fit: FitResult) -> str:

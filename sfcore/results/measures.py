@@ -19,6 +19,7 @@ class Measure:
     details: tuple[str, ...] = ()
     spills: bool = False  # it runs through a multiplier
     net: bool = False
+    share: bool = False  # it lies between 0 and 1, unless a negative link takes it beyond
     part: bool = False  # of a net spillover, so being above 0 does not make a center
     has_interval: bool = False
 
@@ -27,14 +28,18 @@ _DRIVERS = ("net_tc", "net_rts", "net_ec")
 _SPLIT, _GROWTH_SPLIT = ("net_position", "net_performance"), ("net_tfp_position", "net_tfp_performance")
 INTERVAL_ENDS = ("te_low", "te_high", "te_low_full", "te_high_full")
 MEASURES = {
-    "te": Measure("Efficiency", "Efficiency", has_interval=True),
-    "te_jlms": Measure("Efficiency, exp(−E[u])", "Efficiency (Jondrow et al.)", has_interval=True),
-    "te_bc": Measure("Efficiency, E[exp(−u)]", "Efficiency (Battese and Coelli)", has_interval=True),
+    "te": Measure("Efficiency", "Efficiency", has_interval=True, share=True),
+    "te_jlms": Measure(
+        "Efficiency, exp(−E[u])", "Efficiency (Jondrow et al.)", has_interval=True, share=True
+    ),
+    "te_bc": Measure(
+        "Efficiency, E[exp(−u)]", "Efficiency (Battese and Coelli)", has_interval=True, share=True
+    ),
     "total": Measure("Total efficiency", "Total efficiency", ("direct", "spill_in"), spills=True),
-    "nie": Measure("Persistent efficiency", "Persistent efficiency"),
-    "nve": Measure("Transient efficiency", "Transient efficiency"),
-    "p_best_fifth": Measure("P(best fifth)", "Probability of being in the best fifth"),
-    "p_worst_fifth": Measure("P(worst fifth)", "Probability of being in the worst fifth"),
+    "nie": Measure("Persistent efficiency", "Persistent efficiency", share=True),
+    "nve": Measure("Transient efficiency", "Transient efficiency", share=True),
+    "p_best_fifth": Measure("P(best fifth)", "Probability of being in the best fifth", share=True),
+    "p_worst_fifth": Measure("P(worst fifth)", "Probability of being in the worst fifth", share=True),
     "u_own": Measure(
         "Own inefficiency", "A unit's own inefficiency", ("u_received", "u_passed"), spills=True
     ),

@@ -25,10 +25,13 @@ def test_each_failed_check_has_a_button_that_mends_it(user):
     user.see("Clustered errors are 4.8 times larger")
     refit(user, "Refit with clustered errors")
     user.see("Standard errors are clustered by unit")
+    user.see("What the remedy moved")
+    rho = pd.read_csv(user.download("Download CSV")).set_index("term").loc["rho"]
+    assert rho[["std_error_before", "std_error_now"]].astype(float).round(3).tolist() == [0.105, 0.324]
     refit(user, "Refit with fixed intercepts")
     user.press("Checks", "tab")
     user.see("Allowed for by the fixed intercepts")
-    assert pd.read_csv(user.download("Download CSV")).set_index("check")["passed"][:2].all()
+    assert pd.read_csv(user.download("Download CSV", nth=1)).set_index("check")["passed"][:2].all()
     user.go("Model")
     assert user.field("Unit intercepts").input_value() == "Fixed"
     user.go("Compare")

@@ -66,6 +66,14 @@ def test_kernel_density_equals_scipy(size):
     assert study_charts.kernel_density(np.ones(5)) is None
 
 
+def test_the_density_of_a_share_stops_at_its_bounds_and_keeps_its_mass():
+    values = np.random.default_rng(0).beta(9, 1, 5000)
+    grid, density = study_charts.kernel_density(values, share=True)
+    assert grid[-1] == 1 and np.trapezoid(density, grid) == pytest.approx(1, abs=1e-3)
+    assert density[-1] == pytest.approx(9, rel=0.15)
+    assert study_charts.kernel_density(np.append(values, 1.2), share=True)[0][-1] > 1.2
+
+
 def test_every_map_format_opens_and_holds_the_fit(sample):
     from matplotlib import image
 

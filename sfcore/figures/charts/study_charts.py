@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sfcore.design.labels import SYMBOLS, Labels
 from sfcore.errors import percent
 from sfcore.figures.charts.chart import COLOURS, Chart, Series
 from sfcore.figures.classes import colours
@@ -17,26 +18,37 @@ from sfcore.weights.matrix import Weights
 COMPONENTS = {"tfp": "TFP growth", "tc": "Technical change", "rts": "Scale change", "ec": "Efficiency change"}
 
 
-def kernel_density(values: Array, points: int = 256) -> tuple[Array, Array] | None:
-    """A Gaussian kernel with Silverman's rule of thumb; None if the values do not vary."""
+def kernel_density(values: Array, points: int = 256, share: bool = False) -> tuple[Array, Array] | None:
+    """A Gaussian kernel with Silverman's rule of thumb; None if the values do not vary.
+
+    The density of a `share` is reflected at 0 and 1, unless some value lies beyond them.
+    """
     values = values[np.isfinite(values)]
     if len(values) < 2 or np.ptp(values) < 1e-10:
         return None
     spread = min(values.std(ddof=1), stats.iqr(values) / 1.34)
     bandwidth = 0.9 * (spread if spread > 1e-3 * values.std() else values.std(ddof=1)) * len(values) ** -0.2
     low, high = values.min() - 3.5 * bandwidth, values.max() + 3.5 * bandwidth
+    bounded = share and values.min() >= 0 and values.max() <= 1
+    if bounded:
+        low, high = max(low, 0), min(high, 1)
     grid = np.linspace(low, high, int(np.clip(2 * (high - low) / bandwidth, points, 4000)))
     centres, weights = values, np.ones(len(values))
     if len(values) > 2000:  # binned, far more finely than the kernel
         weights, edges = np.histogram(values, 2000)
         centres = (edges[1:] + edges[:-1]) / 2
-    kernels = np.exp(-0.5 * ((grid[:, None] - centres) / bandwidth) ** 2)
+    images = (centres, -centres, 2 - centres) if bounded else (centres,)
+    kernels = sum(np.exp(-0.5 * ((grid[:, None] - each) / bandwidth) ** 2) for each in images)
     return grid, kernels @ weights / (len(values) * bandwidth * np.sqrt(2 * np.pi))
 
 
-def densities(title: str, x_label: str, samples: Mapping[str, Array], ordered: bool = False) -> Chart:
+def densities(
+    title: str, x_label: str, samples: Mapping[str, Array], ordered: bool = False, share: bool = False
+) -> Chart:
     """A sample that does not vary is drawn as a dashed spike."""
-    curves = {name: kernel_density(np.asarray(values, dtype=float)) for name, values in samples.items()}
+    curves = {
+        name: kernel_density(np.asarray(values, dtype=float), share=share) for name, values in samples.items()
+    }
     height = max((curve[1].max() for curve in curves.values() if curve), default=1.0)
     palette = colours("viridis", len(curves) + 2)[1:] if ordered else [None] * len(curves)
     series = []
@@ -60,6 +72,7 @@ def density_by_period(fit: FitResult, measure: str, periods: Sequence[str]) -> C
         label,
         {period: values[period].to_numpy() for period in periods},
         ordered=True,
+        share=MEASURES[measure].share,
     )
 
 
@@ -69,7 +82,37 @@ def _te(fit: FitResult, period: str | None) -> pd.DataFrame:
 
 def density_by_fit(fits: Mapping[str, FitResult], period: str | None = None) -> Chart:
     samples = {name: _te(fit, period)["te"].to_numpy() for name, fit in fits.items() if len(_te(fit, period))}
-    return densities(f"Efficiency: kernel density by model, {period or 'all periods'}", "Efficiency", samples)
+    return densities(
+        f"Efficiency: kernel density by model, {period or 'all periods'}", "Efficiency", samples, share=True
+    )
+
+
+def estimates_chart(fit: FitResult) -> Chart:
+    """The first-order slopes, their lags and the spatial parameters, which share a scale."""
+    frontier, table, labels = fit.frontier, fit.coefficients.dropna(subset="estimate"), Labels(fit.frontier)
+    slopes = table["block"].isin(["frontier", "lag"]) & table["term"].isin(
+        [*frontier.inputs, *frontier.prices, *frontier.other_outputs]
+    )
+    table = table[slopes | (table["block"] == "spatial")]
+    several = table.duplicated(["block", "term"], keep=False)
+    names = [
+        {"frontier": labels(term), "lag": f"Neighbours' {labels(term)}"}.get(block, SYMBOLS.get(term, term))
+        + (f" ({weights})" if repeated else "")
+        for block, term, weights, repeated in zip(
+            table["block"], table["term"], table["weights"], several, strict=True
+        )
+    ]
+    series = Series(
+        "Estimate",
+        np.arange(len(table)),
+        table["estimate"],
+        "points",
+        low=table["ci_low"],
+        high=table["ci_high"],
+    )
+    return Chart(
+        f"Estimates, with {percent(fit.model.level)} intervals", "", "Estimate", [series], names, rule=0.0
+    )
 
 
 def rho_posteriors(fits: Mapping[str, FitResult]) -> Chart | None:
