@@ -6,7 +6,7 @@ import streamlit as st
 
 from dashboard import sessions
 from dashboard.parts import jobs, links, text
-from dashboard.views import diagnostics, efficiency, export, model, results, simulate, spillovers
+from dashboard.views import diagnostics, efficiency, export, model, results, simulate, spillovers, what_if
 from dashboard.views.compare import page as compare
 from dashboard.views.data import page as data
 from dashboard.views.start import page as start
@@ -22,6 +22,7 @@ VIEWS = {
     "Results": results,
     "Efficiency": efficiency,
     "Spillovers": spillovers,
+    "What if": what_if,
     "Compare": compare,
     "Diagnostics": diagnostics,
     "Simulate": simulate,
@@ -30,7 +31,7 @@ VIEWS = {
 GROUPS = {
     "": ("Start",),
     "Set up": ("Data", "Weights", "Model"),
-    "Explore": ("Results", "Efficiency", "Spillovers"),
+    "Explore": ("Results", "Efficiency", "Spillovers", "What if"),
     "Check": ("Compare", "Diagnostics", "Simulate"),
     "Publish": ("Export",),
 }

@@ -26,7 +26,7 @@ def register(
             partial(show, workspace),
             title=name,
             icon=icons.get(name),
-            url_path=name.lower(),
+            url_path=name.lower().replace(" ", "-"),
             default=not index,
         )
         for index, (name, show) in enumerate(views.items())

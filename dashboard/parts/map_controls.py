@@ -27,13 +27,20 @@ _NAMES = {"marked": "Of the outlined units", "all": "Of all that fit", "none": "
 _MOST_PANELS = 16
 
 
-def style(workspace: Workspace, scope: str, diverging: bool, common: bool = False) -> MapStyle:
+def style(
+    workspace: Workspace,
+    scope: str,
+    diverging: bool,
+    common: bool = False,
+    usual_scheme: str = "quantile",
+    has_centers: bool = False,
+) -> MapStyle:
     """`common` forces one set of classes, as maps side by side need."""
     form, side, most_marks = Form(workspace, f"style:{scope}:{diverging}"), 0, MapStyle.most_marks
     with st.popover("Style", icon=":material/palette:"):
         left, right = st.columns(2)
         with left:
-            scheme = form.choose("scheme", "Classes", _SCHEMES)
+            scheme = form.choose("scheme", "Classes", _SCHEMES, usual_scheme)
             count = form.choose(
                 "count",
                 "Number of classes",
@@ -51,7 +58,7 @@ def style(workspace: Workspace, scope: str, diverging: bool, common: bool = Fals
             title = form.line("title", "Title", placeholder="Automatic")
             if diverging:
                 side = form.choose("side", "Colour", _SIDES)
-            if diverging and scope == "spillovers":
+            if diverging and has_centers:
                 most_marks = form.number("marks", "Centers to outline", most_marks, 0, 1000) or 0
     custom = numbers_in(breaks)
     return MapStyle(

@@ -55,7 +55,9 @@ def show(
         return
     with toolbar:
         st.space("stretch")
-        style = map_controls.style(workspace, name, about.net, common=ranges is not None)
+        style = map_controls.style(
+            workspace, name, about.net, common=ranges is not None, has_centers=about.net and not about.part
+        )
         thematic = measure_map(study, fit, canvas, measure, style, ranges)
         map_controls.export(workspace, thematic, f"{name}-map", together=ranges is not None)
     if ranges is not None and len(ranges) > 1:

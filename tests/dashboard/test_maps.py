@@ -1,3 +1,4 @@
+import pandas as pd
 from matplotlib import image
 from playwright.sync_api import expect
 
@@ -25,3 +26,17 @@ def test_generators_alone_and_the_print_preview(user):
     user.press("Close")
     user.press("Export map")
     assert image.imread(user.download("PNG")).shape[1] == 1500
+
+
+def test_what_if_maps_the_change_and_gives_its_numbers(user):
+    user.sample("US public capital")
+    user.go("What if")
+    user.choose("to this variable", "Private capital")
+    user.choose("in these units", "Colorado")
+    user.see("when 0.1 is added to Private capital in 1 unit")
+    expect(user.map().locator(".atlas-legend")).to_contain_text("Changed (1)")
+    assert_coloured(user.map(), 2)
+    last = pd.read_csv(user.download("Download CSV", nth=1)).query("period == 1986").set_index("unit")
+    assert last["own"].idxmax() == "Colorado" and last.loc["Utah", "received"] > 100 * abs(
+        last.loc["Maine", "received"]
+    )

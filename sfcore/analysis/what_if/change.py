@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from sfcore.analysis.what_if.scenario import Scenario
+from sfcore.design.labels import Labels
 from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, Notice, count, listing, percent, quote
 from sfcore.models.terms import networks
@@ -28,6 +29,7 @@ _STEP = 1e-5  # in standard errors
 
 @dataclass(frozen=True)
 class WhatIf:
+    scenario: Scenario
     heading: str
     changes: pd.DataFrame  # each observation's own, received and total change
     intervals: pd.DataFrame  # of each total
@@ -121,11 +123,14 @@ def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
     groups = {name: rows for name, rows in groups.items() if rows.any()}
     means = np.array([rows / rows.sum() for rows in groups.values()])
     sizes = [len(np.unique(design.unit[rows])) for rows in groups.values()]
+    labels = Labels(fit.frontier)
     heading = (
-        f"Mean change of {design.frontier.output} when {scenario.amount:g} is added to {scenario.term} in "
+        f"Mean change of {labels(fit.frontier.output)} when {scenario.amount:g} is added to "
+        f"{labels(scenario.term)} in "
         f"{count(len(scenario.units), 'unit')}, with {percent(fit.model.level)} intervals"
     )
     return WhatIf(
+        scenario=scenario,
         heading=heading,
         changes=design.labels().assign(own=own, received=total - own, total=total),
         intervals=design.labels().assign(**with_interval(total, slopes)),

@@ -8,6 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from sfcore.analysis.diagnostics import CLUSTERS
+from sfcore.analysis.what_if.change import WhatIf
+from sfcore.design.labels import Labels
+from sfcore.errors import percent
 from sfcore.figures.classes import categories, classify
 from sfcore.figures.maps.canvas import Canvas
 from sfcore.figures.maps.thematic import MapStyle, Neighbours, ThematicMap
@@ -197,6 +200,31 @@ def difference_map(canvas: Canvas, by_unit: pd.DataFrame, frame: str, style: Map
         style.classes(values),
         style=style,
         details=details,
+    )
+
+
+def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, style: MapStyle) -> ThematicMap:
+    """`part` is "received" or "total". The units that were changed are outlined."""
+    table, labels, scenario = outcome.changes.merge(outcome.intervals), Labels(fit.frontier), outcome.scenario
+
+    def wide(column: str) -> pd.DataFrame:
+        return table.pivot(index="unit", columns="period", values=column)[fit.periods]
+
+    level = percent(fit.model.level)
+    names = {"own": "Own", "received": "Received", "total": "Whole change"}
+    ends = {"ci_low": f"Whole change, {level} from", "ci_high": f"Whole change, {level} to"}
+    values = wide(part)
+    changed = values.index.isin(scenario.units)
+    return ThematicMap(
+        f"Change in {labels(fit.frontier.output)} if {labels(scenario.term)} changes by {scenario.amount:+g}",
+        names[part],
+        canvas,
+        values,
+        style.classes(values),
+        style=style,
+        details={label: wide(column) for column, label in (names | ends).items() if column != part},
+        marks=values.notna().mul(changed, axis=0).astype(int),
+        mark_labels=("Changed",),
     )
 
 
