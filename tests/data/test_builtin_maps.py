@@ -138,3 +138,10 @@ def test_the_shapes_never_change_as_saved_studies_rest_on_them():
         digest(b"".join(b"".join(shapely.to_wkb(layer.geometry)) for layer in layers))[:16]
         == "ebfb4e048b101eac"
     )
+
+
+def test_numbers_that_are_codes_only_by_chance_are_not_matched_silently():
+    with pytest.raises(sfcore.InputError, match="they count the units"):
+        _ = on_map("us-states", range(1, 49), unmatched="drop").geography
+    imf_codes = [111, 112, 122, 124, 132, 134, 136]
+    assert "doubtful-codes" in codes(on_map("countries", imf_codes, unmatched="drop").geography)

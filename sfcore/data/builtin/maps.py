@@ -15,6 +15,8 @@ from sfcore.data.shapes import LON_LAT
 from sfcore.errors import InputError, Notice, count, listing, quote
 
 KEY = "name"
+_SERIAL_RUN = 8  # so many consecutive numbers are no coincidence
+_NUMBERS_KNOWN = 0.9  # small numbers are often some code by chance, so nearly all of them must fit
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ def match_builtin(
 ) -> Match:
     """An id that fits several shapes, such as 'Congo', is matched only if other units take all but one."""
     pairs = {unit: _confirmed_shape(name, unit, confirmed[unit]) for unit in units if unit in confirmed}
+    if len(units) - len(pairs) >= _SERIAL_RUN and _are_serial_numbers(units):
+        raise InputError(
+            f"The unit ids run from {units[0]} to {units[-1]} without a gap, "
+            "so they count the units and are not "
+            "official codes. Set 'unit' to a column of names or codes, or give the map that has these ids."
+        )
     by_hand = set(pairs.values())
     candidates = {unit: shapes_named(name, unit) - by_hand for unit in units if unit not in pairs}
     pairs |= {unit: min(found) for unit, found in candidates.items() if len(found) == 1}
@@ -112,6 +120,15 @@ def builtin_notice(name: str, match: Match) -> Notice:
         f"{count(len(match.pairs), 'unit')} matched the built-in map of {about.title}"
         f"{f', as {examples}' if read else ''}. Borders follow {about.source}. {about.caution}"
     )
+    units = [*match.pairs, *match.left_only]
+    if _are_numbers(units) and len(match.pairs) <= _NUMBERS_KNOWN * len(units):
+        doubt = (
+            f"Only {len(match.pairs):,} of {len(units):,} numbers are codes of this map, "
+            "so those may match by chance."
+        )
+        return Notice(
+            "doubtful-codes", f"{doubt} {message}".strip(), "Check the pairs, or use the units' names."
+        )
     return Notice("builtin-map", message.strip())
 
 
@@ -120,9 +137,12 @@ def likely_maps(units: Sequence[str]) -> dict[str, int]:
     if _are_serial_numbers(units):
         return {}
     known = {name: sum(bool(shapes_named(name, unit)) for unit in units) for name in MAPS}
-    # Small numbers are often some code by chance, so nearly all of them must fit.
-    needed = len(units) * (0.9 if all(number_form(unit).isdecimal() for unit in units) else 0.5)
+    needed = len(units) * (_NUMBERS_KNOWN if _are_numbers(units) else 0.5)
     return {name: hits for name, hits in sorted(known.items(), key=lambda each: -each[1]) if hits > needed}
+
+
+def _are_numbers(units: Iterable[str]) -> bool:
+    return all(number_form(unit).isdecimal() for unit in units)
 
 
 def _are_serial_numbers(units: Sequence[str]) -> bool:
