@@ -32,7 +32,10 @@ def _entries(fit: FitResult, effects: bool) -> pd.DataFrame:
     if fit.model.description.spreads_inefficiency:  # not the ρ of a lag of y, so it must not share that row
         label = label.where(table["block"] != "spatial", "ρ (inefficiency)")
     several = table.duplicated(["block", "term"], keep=False)
-    return table.assign(label=label.where(~several, label + " [" + table["weights"] + "]"))
+    label = label.where(~several, label + " [" + table["weights"] + "]")
+    # Rows are found by label, so one that two terms share would hide an estimate.
+    shared = table.assign(label=label).duplicated(["block", "label"], keep=False)
+    return table.assign(label=label.where(~shared, label + " (" + table["term"] + ")"))
 
 
 def journal_table(
@@ -81,6 +84,7 @@ def _estimate_rows(
 
 def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
     summary: dict[str, Callable[[FitResult], str]] = {
+        "Dependent variable": lambda fit: Labels(fit.frontier)(fit.frontier.output),
         "Model": lambda fit: fit.label,
         "Weights": lambda fit: ", ".join(name for name in fit.coefficients["weights"].unique() if name),
         "Unit intercepts": lambda fit: fit.model.unit_intercepts,
@@ -108,6 +112,10 @@ def _note(fits: Mapping[str, FitResult], stars: bool, intervals: bool) -> str:
     if len({fit.model.unit_intercepts == "fixed" for fit in fits.values()}) > 1:
         notes.append(
             "The likelihood, AIC and BIC of a fit with fixed intercepts compare only with its own kind."
+        )
+    if len({fit.fingerprints["sample"] for fit in fits.values()}) > 1:
+        notes.append(
+            "The likelihood, AIC and BIC compare only between fits of the same variable and observations."
         )
     if stars:
         notes.append("* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested.")

@@ -125,3 +125,13 @@ def test_the_command_writes_every_table(tmp_path):
     assert main(["table", study, "--intervals", "--out", str(tmp_path)]) == 0
     assert {path.stem for path in tmp_path.glob("*.docx")} == set(TITLES)
     assert "intervals in brackets" in (tmp_path / "table.md").read_text(encoding="utf-8")
+
+
+def test_the_estimates_name_their_dependent_variable_and_lose_no_row_to_a_label(sample):
+    terms = {"trend": True, "controls": ["unemp"], "determinants": [], "labels": {"unemp": "Trend"}}
+    study = changed(sample("us-states")[0], terms, family="sar-sf", spatial="none")
+    other = changed(study, {"output": "log(util)"})
+    table = journal_table({"A": study.fit(), "B": other.fit()})
+    assert {"Trend (trend)", "Trend (unemp)"} <= {row[0] for row in table.rows}
+    assert ["Dependent variable", "log(gsp)", "log(util)"] in table.rows
+    assert "compare only between fits of the same variable" in table.note
