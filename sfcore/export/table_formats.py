@@ -1,6 +1,7 @@
 """A printed table as LaTeX, Word, Excel and Markdown."""
 
 import io
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,15 @@ import numpy as np
 from sfcore.export import text
 from sfcore.export.printed import PrintedTable
 from sfcore.export.spreadsheets import xlsx_bytes
+
+_LONGEST_LINE = 34
+# The type's name and size, the paper's options, and its width between the margins in points.
+_LATEX_PAGES = (
+    ("normalsize", 10, "", 480),
+    ("footnotesize", 8, "", 480),
+    ("normalsize", 10, ",landscape", 680),
+    ("footnotesize", 8, ",landscape", 680),
+)
 
 
 def to_markdown(table: PrintedTable) -> bytes:
@@ -25,16 +35,45 @@ def to_markdown(table: PrintedTable) -> bytes:
     ).encode()
 
 
+def _column_widths(table: PrintedTable) -> list[int]:
+    """In characters. Headings wrap to the width of their column, and long cells to a limit."""
+    columns = zip(table.header, *(row for row in table.rows if not table.is_heading(row)), strict=True)
+    return [
+        min(max([min(len(heading), 12), *map(len, cells), 1]), _LONGEST_LINE) for heading, *cells in columns
+    ]
+
+
+def _latex_page(widths: list[int]) -> tuple[str, str]:
+    """The largest type that fits, and the paper's options. The widest tables get wider paper."""
+
+    def needed(points: int) -> float:
+        return 0.56 * points * sum(widths) + 12 * len(widths)
+
+    for size, points, paper, room in _LATEX_PAGES:
+        if needed(points) <= room:
+            return size, paper
+    return "footnotesize", f",paperheight=21cm,paperwidth={needed(8) + 130:.0f}pt"
+
+
 def to_latex(table: PrintedTable) -> bytes:
     """A whole document, so that it compiles as it is; the table between the comments can be copied out."""
-    width = len(table.header)
+    width, widths = len(table.header), _column_widths(table)
+    size, paper = _latex_page(widths)
+
+    def wrapped(cell: str, column: int) -> str:
+        lines = textwrap.wrap(text.one_line(cell), widths[column])
+        if len(lines) < 2:
+            return text.latex(cell)
+        stacked = r"\\".join(map(text.latex, lines))
+        return rf"\begin{{tabular}}[t]{{@{{}}{table.alignment[column]}@{{}}}}{stacked}\end{{tabular}}"
 
     def line(row: list[str]) -> str:
         if table.is_heading(row):
             return rf"\addlinespace \multicolumn{{{width}}}{{l}}{{\emph{{{text.latex(row[0])}}}}} \\*"
-        return " & ".join(map(text.latex, row)) + r" \\"
+        return " & ".join(wrapped(cell, column) for column, cell in enumerate(row)) + r" \\"
 
     body = [
+        rf"\begingroup\{size}",
         rf"\begin{{longtable}}{{{table.alignment}}}",
         r"\toprule",
         line(table.header),
@@ -42,6 +81,7 @@ def to_latex(table: PrintedTable) -> bytes:
         *map(line, table.rows),
         r"\bottomrule",
         r"\end{longtable}",
+        r"\endgroup",
         rf"\noindent{{\footnotesize {text.latex(table.note)}}}",
     ]
     # pdfLaTeX stops at a character that it has no glyph for, so each gets its code as a stand-in.
@@ -55,7 +95,7 @@ def to_latex(table: PrintedTable) -> bytes:
     ]
     preamble = [
         r"\documentclass{article}",
-        rf"\usepackage[margin=2cm{',landscape' if width > 5 else ''}]{{geometry}}",
+        rf"\usepackage[margin=2cm{paper}]{{geometry}}",
         r"\usepackage{booktabs,longtable,iftex}",
         r"\ifPDFTeX",
         r"  \usepackage[T1]{fontenc}",

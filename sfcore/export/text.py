@@ -4,6 +4,12 @@ import re
 
 from sfcore.export.spreadsheets import printable
 
+_GREEK = (
+    "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho "
+    "σsigma τtau υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
+)
+_SIGNS = "×times ·cdot ≥geq ≤leq ≠neq ≈approx ±pm ∞infty √surd ∂partial →rightarrow"
+_MATHS = {each[0]: each[1:] for each in f"{_GREEK} {_SIGNS}".split()}
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -17,32 +23,9 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "−": "$-$",
-    "·": r"$\cdot$",
     "²": "$^2$",
-    "×": r"$\times$",
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{
-        letter: f"$\\{name}$"
-        for letter, name in zip(
-            "ρτγηλσφκμεβθχ",
-            (
-                "rho",
-                "tau",
-                "gamma",
-                "eta",
-                "lambda",
-                "sigma",
-                "varphi",
-                "kappa",
-                "mu",
-                "varepsilon",
-                "beta",
-                "theta",
-                "chi",
-            ),
-            strict=True,
-        )
-    },
+    **{sign: f"$\\{name}$" for sign, name in _MATHS.items()},
 }
 
 

@@ -1,5 +1,7 @@
 """Labels, and the tables that a paper prints, against plain pandas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,3 +137,14 @@ def test_the_estimates_name_their_dependent_variable_and_lose_no_row_to_a_label(
     assert {"Trend (trend)", "Trend (unemp)"} <= {row[0] for row in table.rows}
     assert ["Dependent variable", "log(gsp)", "log(util)"] in table.rows
     assert "compare only between fits of the same variable" in table.note
+
+
+@pytest.mark.parametrize("count", [1, 3, 7])
+def test_latex_tables_fit_their_page_and_print_greek(fits, tmp_path, count):
+    many = {f"({number}) Δ α ≥ 0 with a rather long name": fits["A"] for number in range(count)}
+    for kind in ("table", "rankings"):
+        path = tmp_path / f"{kind}.tex"
+        path.write_bytes(TABLE_FORMATS["LaTeX"][1](paper_table(kind, many, TableStyle(intervals=True))))
+        assert "U+" not in compiled_text(path)
+        log = path.with_suffix(".log").read_text(encoding="latin-1")
+        assert not re.findall(r"Overfull .hbox .* in alignment", log)
