@@ -194,3 +194,13 @@ def test_a_term_that_fixed_intercepts_absorb_has_no_answer(sample):
     )
     with pytest.raises(sfcore.InputError, match="no estimate for 'region'"):
         what_if(study.fit(), Scenario.of(study.design(), "region", 1.0, ["Ohio"]))
+
+
+def test_a_sole_price_is_an_assumption_and_an_absurd_amount_is_refused(sample):
+    study, fit = sample("michigan-schools")
+    design = study.design()
+    outcome = what_if(fit, Scenario.of(design, "log(avgsal)", 0.1, design.units[:1]))
+    assert "no-spread" in codes(outcome) and outcome.summary["total"].tolist()[:2] == pytest.approx([0.1, 0])
+    study, fit = sample("us-public-capital")
+    with pytest.raises(sfcore.InputError, match="own units"):
+        what_if(fit, Scenario.of(study.design(), "Unemployment rate", 1e4, ["Ohio"]))

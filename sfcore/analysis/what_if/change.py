@@ -24,6 +24,7 @@ from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
 from sfcore.types import Array
 
+_LARGEST_EXPONENT = 50
 _STEP = 1e-5  # in standard errors
 
 
@@ -111,6 +112,11 @@ def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
     design, estimates = scenario.design, parameter_values(fit.coefficients)
     change = _Change(fit, scenario, estimates)
     _require_estimates(change, estimates)
+    if change.phi and abs(estimates[change.phi] * scenario.amount) > _LARGEST_EXPONENT:
+        raise InputError(
+            f"Adding {scenario.amount:g} to {quote(scenario.term)} would scale inefficiency beyond any meaning. "
+            "Give the amount in that variable's own units."
+        )
     total, own = change.total(estimates), change.own(estimates)
     slopes, covariance = _slopes(change, fit, estimates)
 

@@ -60,7 +60,7 @@ class Scenario:
         return change
 
     def notices(self) -> list[Notice]:
-        return [*self._beyond_the_data(), *self._held_terms(), *self._ratio_of_outputs()]
+        return [*self._beyond_the_data(), *self._held_terms(), *self._ratio_of_outputs(), *self._sole_price()]
 
     def _beyond_the_data(self) -> list[Notice]:
         design, frontier = self.design, self.design.frontier
@@ -91,6 +91,15 @@ class Scenario:
         message = f"Only {quote(self.term)} changes. These share a column with it, but are held: "
         return [Notice("held-terms", f"{message}{listing(related)}.")]
 
+    def _sole_price(self) -> list[Notice]:
+        if self.design.frontier.prices != (self.term,):
+            return []
+        message = (
+            f"{quote(self.term)} is the only price, so the model imposes that it passes on one for one, "
+            "and to no other unit."
+        )
+        return [Notice("no-spread", message, "That is its assumption, not a finding.")]
+
     def _ratio_of_outputs(self) -> list[Notice]:
         frontier = self.design.frontier
         if self.term not in frontier.other_outputs:
@@ -101,7 +110,11 @@ class Scenario:
 
 def _find_term(frontier: FrontierSettings, typed: str) -> str:
     terms = changeable(frontier)
-    alike = [term for term in terms if "".join(term.split()) == "".join(typed.split())]
+    alike = [
+        term
+        for term in terms
+        if "".join(term.split()) == "".join(typed.split()) or frontier.labels.get(term) == typed
+    ]
     if typed in terms or len(alike) == 1:
         return typed if typed in terms else alike[0]
     reason = (

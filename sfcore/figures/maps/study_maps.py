@@ -214,6 +214,8 @@ def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, styl
     names = {"own": "Own", "received": "Received", "total": "Whole change"}
     ends = {"ci_low": f"Whole change, {level} from", "ci_high": f"Whole change, {level} to"}
     values = wide(part)
+    if not style.side and values.min().min() > -1e-12:  # so that no change is not coloured as a loss
+        style = replace(style, side=1)
     changed = values.index.isin(scenario.units)
     return ThematicMap(
         f"Change in {labels(fit.frontier.output)} if {labels(scenario.term)} changes by {scenario.amount:+g}",
