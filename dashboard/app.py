@@ -57,7 +57,7 @@ def main() -> None:
         )
         sessions.remember_browser()
     st.session_state["controls"] = {}
-    jobs.conclude(workspace, page.title)
+    jobs.conclude(workspace, page.url_path)
     try:
         page.run()
     except links.PageEnds:

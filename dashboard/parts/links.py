@@ -18,14 +18,11 @@ def register(
     views: dict[str, Callable[[Workspace], None]], workspace: Workspace, done: dict[str, bool]
 ) -> dict[str, Any]:
     """`done` has the pages that are steps, and whether each is complete."""
-    icons = {
-        name: ":material/check_circle:" if ticked else ":material/circle:" for name, ticked in done.items()
-    }
+    # Not an icon: Streamlit would fetch it from the internet, for the browser's tab.
     pages = st.session_state["pages"] = {
         name: st.Page(
             partial(show, workspace),
-            title=name,
-            icon=icons.get(name),
+            title=f"{name} ✓" if done.get(name) else name,
             url_path=name.lower().replace(" ", "-"),
             default=not index,
         )
@@ -35,7 +32,7 @@ def register(
 
 
 def link(page: str, label: str | None = None) -> None:
-    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**", icon="")
+    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**")
 
 
 def go(page: str) -> NoReturn:
