@@ -237,18 +237,27 @@ function drawAtlas(map, data, geometry) {
     map.setMinZoom(-40);
     map.attributionControl.remove();
   }
-  show(frame);
-  fit();
-  for (const feature of features) feature.layers.forEach((layer) => layer.addTo(map));
-  if (data.showLinks) {
-    const graph = data.neighbours[0][1].flatMap((others, unit) => segments(unit, others));
-    L.polyline(graph, { ...above, color: "#c2410c", weight: graph.length > 1200 ? 0.3 : 1, opacity: 0.7 }).addTo(map);
+
+  function start() {
+    show(frame);
+    fit();
+    for (const feature of features) feature.layers.forEach((layer) => layer.addTo(map));
+    if (data.showLinks) {
+      const graph = data.neighbours[0][1].flatMap((others, unit) => segments(unit, others));
+      L.polyline(graph, { ...above, color: "#c2410c", weight: graph.length > 1200 ? 0.3 : 1, opacity: 0.7 }).addTo(map);
+    }
+    drawInsets();
+    marks.addTo(map);
+    links.addTo(map);
+    map.on("click", () => map.scrollWheelZoom.enable());
+    map.on("mouseout", () => map.scrollWheelZoom.disable());
+    document.body.dataset.drawn = "true";
   }
-  drawInsets();
-  marks.addTo(map);
-  links.addTo(map);
-  window.addEventListener("resize", fit);
-  map.on("click", () => map.scrollWheelZoom.enable());
-  map.on("mouseout", () => map.scrollWheelZoom.disable());
-  document.body.dataset.drawn = "true";
+
+  // A map in a folded section has no size, and so no zoom, until it is shown.
+  new ResizeObserver(([{ contentRect }]) => {
+    if (contentRect.width < 50 || contentRect.height < 50) return;
+    if (document.body.dataset.drawn) fit();
+    else start();
+  }).observe(map.getContainer());
 }
