@@ -39,7 +39,8 @@ def _column_widths(table: PrintedTable) -> list[int]:
     """In characters. Headings wrap to the width of their column, and long cells to a limit."""
     columns = zip(table.header, *(row for row in table.rows if not table.is_heading(row)), strict=True)
     return [
-        min(max([min(len(heading), 12), *map(len, cells), 1]), _LONGEST_LINE) for heading, *cells in columns
+        min(max([min(len(heading), 12), *map(len, heading.split()), *map(len, cells), 1]), _LONGEST_LINE)
+        for heading, *cells in columns
     ]
 
 

@@ -6,7 +6,8 @@ from sfcore.export.spreadsheets import printable
 
 _GREEK = (
     "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho "
-    "σsigma τtau υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
+    "σsigma τtau υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda "
+    "ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
 )
 _SIGNS = "×times ·cdot ≥geq ≤leq ≠neq ≈approx ±pm ∞infty √surd ∂partial →rightarrow"
 _MATHS = {each[0]: each[1:] for each in f"{_GREEK} {_SIGNS}".split()}

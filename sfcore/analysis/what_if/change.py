@@ -114,8 +114,8 @@ def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
     _require_estimates(change, estimates)
     if change.phi and abs(estimates[change.phi] * scenario.amount) > _LARGEST_EXPONENT:
         raise InputError(
-            f"Adding {scenario.amount:g} to {quote(scenario.term)} would scale inefficiency beyond any meaning. "
-            "Give the amount in that variable's own units."
+            f"Adding {scenario.amount:g} to {quote(scenario.term)} would scale inefficiency "
+            "beyond any meaning. Give the amount in that variable's own units."
         )
     total, own = change.total(estimates), change.own(estimates)
     slopes, covariance = _slopes(change, fit, estimates)
