@@ -42,7 +42,8 @@ def test_areas_are_true_on_the_main_frame_and_by_their_stated_scale_in_insets():
     true = geopandas.GeoSeries(canvas.geometry, canvas.owners, crs=canvas.crs).to_crs(6933).area[states]
     ratios = pd.Series(shapely.area(layout.canvas.geometry), layout.canvas.owners)[states] / true
     assert [inset.name for inset in layout.insets] == ["Alaska", "Hawaii"]
-    assert ratios.drop(["Alaska", "Hawaii"]).to_numpy() == pytest.approx(1, rel=2e-3)
+    assert ratios.drop(["Alaska", "Hawaii", "District of Columbia"]).to_numpy() == pytest.approx(1, rel=2e-3)
+    assert ratios["District of Columbia"] > 3 and layout.canvas.owners[-1] == "District of Columbia"  # a dot
     for inset in layout.insets:
         assert inset.scale == f" ×{np.sqrt(ratios[inset.name]):.2g}"
 
@@ -169,3 +170,10 @@ def test_the_smallest_and_oddest_maps_are_drawn(shapes):
     assert (
         '"outlined":[[' in to_html(thematic) and can_print("Łódź") and not can_print("\U000e0100\U0010ff00")
     )
+
+
+def test_what_the_dateline_cuts_off_stays_with_its_country():
+    layout = layout_of(canvas_of(on_map("countries", ["BRA", "RUS", "IND", "CHN", "ZAF"])))
+    assert not layout.insets
+    russia = single_parts(layout.canvas.geometry[[layout.canvas.owners.index("RUS")]])[0]
+    assert shapely.area(russia).max() > 0.97 * shapely.area(russia).sum()

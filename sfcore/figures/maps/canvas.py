@@ -98,7 +98,13 @@ class Canvas:
         if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
             torn = shapely.intersects(shown.geometry, shapely.LineString([(0, -90), (0, 90)]))
             return shown.select(shown.has_data | ~torn)._moved(eastward, shown.crs)
-        return shown
+        west, _, east, _ = shapely.bounds(shown.geometry).T
+        geometry, torn = (
+            shown.geometry.copy(),
+            (west < -170) & (east > 170) & (shapely.area(shown.geometry) > 0),
+        )
+        geometry[torn] = [_rejoined(shape) for shape in geometry[torn]]
+        return replace(shown, geometry=geometry)
 
     @cached_property
     def over_base_map(self) -> "Canvas":
@@ -138,6 +144,16 @@ def single_parts(geometry: Array) -> tuple[Array, Array]:
     parts, inner = shapely.get_parts(parts, return_index=True)  # collections hold multi-part shapes
     present = ~shapely.is_empty(parts)
     return parts[present], feature[inner][present]
+
+
+def _rejoined(shape: shapely.Geometry) -> shapely.Geometry:
+    """What the dateline cut off, such as Chukotka, goes back beside the rest."""
+    parts = single_parts(np.array([shape]))[0]
+    x = shapely.get_x(shapely.centroid(parts))
+    side = np.sign(x[shapely.area(parts).argmax()])
+    beyond = side * x < -160
+    parts[beyond] = shapely.transform(parts[beyond], lambda xy: xy + np.array([360 * side, 0]))
+    return shapely.union_all(parts)
 
 
 def simplified(geometry: Array, frame: Array) -> Array:

@@ -1,6 +1,6 @@
 """A map as it is drawn, on screen and on paper: equal-area, framed on the data, with insets beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,6 +14,7 @@ from sfcore.types import Array
 
 _MARGIN = 0.025  # of the frame's longer side
 _MOST_ENLARGED = 4.0
+_DOT, _MOST_FOR_DOTS = 0.004, 500  # its radius, in frames; units
 _CAPTION = 0.18  # of an inset's height
 
 
@@ -97,7 +98,7 @@ def _projected(pieces: Array, around: Array) -> Array:
     west, south, east, north = shapely.total_bounds(around)
     name = f"+proj=laea +lat_0={(south + north) / 2} +lon_0={(west + east) / 2}"
     if _spans_the_world(around):
-        name = f"+proj=eqearth +lon_0={180 if east > 180.1 else 0}"
+        name = f"+proj=eqearth +over +lon_0={(west + east) / 2}"
     project = pyproj.Proj(f"{name} +ellps=WGS84")
     # Long straight borders, such as parallels, must bend.
     dense = pieces.copy()
@@ -176,10 +177,28 @@ def _gathered(
     in_main = shown & (panel == MAIN)
     pieces[in_main] = simplified(pieces[in_main], frame)
     kept, position = np.unique(feature[shown], return_inverse=True)
-    return Canvas(
+    canvas = Canvas(
         owners=[source.owners[each] for each in kept],
         labels=[source.labels[each] for each in kept],
         geometry=shapely.geometrycollections(pieces[shown], indices=position),
         crs=None,
         centres=centres,
     )
+    return _with_dots(canvas, _DOT * (frame[2:] - frame[:2]).max())
+
+
+def _with_dots(canvas: Canvas, radius: float) -> Canvas:
+    """A unit too small to show its colour gets a dot, drawn last.
+
+    On a crowded map, dots would hide others.
+    """
+    if len(canvas.centres) > _MOST_FOR_DOTS:
+        return canvas
+    area, geometry = shapely.area(canvas.geometry), canvas.geometry.copy()
+    tiny = canvas.has_data & (area > 0) & (area < radius**2)
+    for index in np.flatnonzero(tiny):
+        dot = shapely.Point(canvas.centres[canvas.owners[index]]).buffer(radius, quad_segs=4)
+        geometry[index] = shapely.union_all(shapely.make_valid([dot, *shapely.get_parts(geometry[index])]))
+    order = np.argsort(tiny, kind="stable")
+    owners, labels = ([items[each] for each in order] for items in (canvas.owners, canvas.labels))
+    return replace(canvas, owners=owners, labels=labels, geometry=geometry[order])
