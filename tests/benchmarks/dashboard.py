@@ -24,7 +24,7 @@ frontier = { output = "y", inputs = ["x"], determinants = ["z"], trend = true }
 LANDMARKS = {
     "Data": "Panel as understood", "Weights": "Number of neighbours", "Model": "least-squares residuals",
     "Results": "Download CSV", "Efficiency": "Kernel densities", "Spillovers": "Centers, largest first",
-    "Compare": "Fit all 20", "Export": "Journal table",
+    "Compare": "Fit all 20", "Export": "Tables for the paper",
 }  # fmt: skip
 SLIDE = """async (slider, position) => {
     const started = performance.now();
