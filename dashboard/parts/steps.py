@@ -10,7 +10,7 @@ from dashboard.workspace import Workspace, inputs
 from sfcore.errors import InputError
 from sfcore.figures.maps.layout import layout_of
 from sfcore.figures.maps.study_maps import canvas_of
-from sfcore.results.checks.verdicts import TITLES
+from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
 from sfcore.settings.weights import WeightsSettings
 from sfcore.study.project import Analysis, SavedFit
@@ -97,11 +97,7 @@ def shown_fit(workspace: Workspace, title: str) -> SavedFit:
                 st.rerun()
     if not saved.result.converged:
         text.error("This fit did not converge. Do not rely on its numbers; the Results page says more.")
-    failed = [
-        title.lower()
-        for code, title in TITLES.items()
-        if any(each.code == code for each in saved.result.notices)
-    ]
+    failed = failed_titles(saved.result.notices)
     if failed and title != "Results":
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(f":orange[This fit fails its checks for {', '.join(failed)}.]", width="content")

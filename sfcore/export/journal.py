@@ -8,7 +8,7 @@ import pandas as pd
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
 from sfcore.export.printed import BLOCK_TITLES, PrintedTable, number, term_in_words
-from sfcore.results.checks.verdicts import TITLES
+from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
 
 _DOUBTS = {
@@ -131,6 +131,6 @@ def doubts(fits: Mapping[str, FitResult]) -> list[str]:
     for name, fit in fits.items():
         codes = {notice.code for notice in fit.notices}
         sentences += [f"{name} {doubt}." for code, doubt in _DOUBTS.items() if code in codes]
-        if failed := [title.lower() for code, title in TITLES.items() if code in codes]:
+        if failed := failed_titles(fit.notices):
             sentences.append(f"{name} fails the checks for {', '.join(failed)}.")
     return sentences

@@ -1,12 +1,11 @@
 """A first model for someone who has chosen only their variables."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 from sfcore.errors import InputError, Notice
 from sfcore.models.registry import first_models
 from sfcore.models.settings import ModelSettings
-from sfcore.results.checks.verdicts import TITLES
+from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 from sfcore.study.study import Study
@@ -25,7 +24,7 @@ def _faults(fit: FitResult) -> tuple[bool, bool, list[str]]:
     return (
         _is_flat(fit),
         bool(codes & set(_UNSOUND)),
-        [title for code, title in TITLES.items() if code in codes],
+        failed_titles(fit.notices),
     )
 
 
@@ -34,7 +33,7 @@ def _outcome(fit: FitResult) -> str:
     faults = [
         *["finds no differences in efficiency"] * flat,
         *["does not reach a proper maximum"] * unsound,
-        *[f"fails for {', '.join(failed).lower()}"] * bool(failed),
+        *[f"fails for {', '.join(failed)}"] * bool(failed),
     ]
     return f"{fit.label} {' and '.join(faults) or 'passes its checks'}"
 
@@ -44,14 +43,17 @@ def fit_first_model(study: Study, progress: Progress) -> SavedFit:
     assert study.settings.frontier is not None
     periods = len(study.joined_panel.periods)
     study = study.changed(frontier=study.settings.frontier.replace(period_dummies=periods > 1))
-    *preferred, last = first_models(periods, next(iter(study.settings.weights), None))
+    models = first_models(periods, next(iter(study.settings.weights), None))
     tried: list[SavedFit] = []
-    for number, keys in enumerate([*preferred, last]):
+    for done, keys in enumerate(models):
         candidate = study.changed(model=ModelSettings.of(**keys))
-        step = stage(progress, number / (len(preferred) + 1), (number + 1) / (len(preferred) + 1))
-        # A model that the data do not suit is passed over. If none suits them, the last says why.
-        with suppress(*[InputError] * (keys is not last or bool(tried))):
+        step = stage(progress, done / len(models), (done + 1) / len(models))
+        try:
             tried.append(SavedFit(candidate, candidate.fit(step)))
+        except InputError:
+            # A model that the data do not suit is passed over. If none suits them, the last says why.
+            if keys is models[-1] and not tried:
+                raise
         if tried and not any(_faults(tried[-1].result)):
             break
 

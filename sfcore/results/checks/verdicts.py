@@ -63,6 +63,12 @@ def run_checks(
         ]
 
 
+def failed_titles(notices: list[Notice]) -> list[str]:
+    """The checks that a fit's notices report as failed, worded for the middle of a sentence."""
+    codes = {notice.code for notice in notices}
+    return [title.lower() for code, title in TITLES.items() if code in codes]
+
+
 def notices_of(checks: list[Check]) -> list[Notice]:
     return [notice for each in checks for notice in (each.failure, each.caveat) if notice]
 
