@@ -31,6 +31,11 @@ class MapStyle:
     side: int = 0  # of a diverging scale: 1 or −1 colours only what is above or below 0
     most_marks: int = 10
 
+    @property
+    def marks_shown(self) -> int:
+        """A map of recipients alone outlines no center."""
+        return self.most_marks if self.side >= 0 else 0
+
     def classes(self, values: pd.DataFrame) -> list[Classes]:
         def of(cells: pd.DataFrame | pd.Series) -> Classes:
             classes = classify(
@@ -110,12 +115,11 @@ class ThematicMap:
             return pd.Series(dtype=int)
         marks = self.marks[frame][self._drawn].astype(int)
         order = self.values[frame][marks.index[marks > 0]].sort_values(ascending=False, kind="stable").index
-        most = self.style.most_marks * (self.style.side >= 0)
-        return marks[order[:most] if self.marks_strongest else order]
+        return marks[order[: self.style.marks_shown] if self.marks_strongest else order]
 
     def mark_legend(self, frame: str | None) -> list[str]:
         """A label for each kind of mark. With a frame, it counts them."""
-        most = self.style.most_marks * (self.style.side >= 0)
+        most = self.style.marks_shown
         if self.marks is None or (self.marks_strongest and not most):
             return []
         if frame is None:
