@@ -1,6 +1,7 @@
 """The script that Streamlit runs."""
 
 import logging
+from pathlib import Path
 
 import streamlit as st
 
@@ -46,6 +47,7 @@ def _done(workspace: Workspace) -> dict[str, bool]:
 
 def main() -> None:
     st.set_page_config(page_title="Frontier Atlas", layout="wide", initial_sidebar_state=200)
+    st.html(Path(__file__).with_name("parts") / "page.css")
     workspace = sessions.workspace()
     pages = links.register({name: view.show for name, view in VIEWS.items()}, workspace, _done(workspace))
     grouped = {group: [pages[name] for name in names] for group, names in GROUPS.items()}

@@ -31,8 +31,8 @@ def register(
     return pages
 
 
-def link(page: str, label: str | None = None) -> None:
-    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**")
+def link(page: str, label: str | None = None, hint: str | None = None) -> None:
+    st.page_link(st.session_state["pages"][page], label=f"**{label or f'Go to {page}'} →**", help=hint)
 
 
 def go(page: str) -> NoReturn:

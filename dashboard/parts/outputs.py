@@ -1,7 +1,7 @@
 """Tables, charts and maps on the page, each with its downloads."""
 
 import mimetypes
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -22,8 +22,6 @@ from sfcore.export.printed import (
 from sfcore.export.spreadsheets import csv_bytes
 from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.charts.chart import Chart
-from sfcore.figures.maps.thematic import ThematicMap
-from sfcore.figures.maps.web_map import to_html
 from sfcore.models.options import DEFAULT_LEVEL
 
 _FORMAT_NAMES = {"html": "HTML (interactive)", "geojson": "GeoJSON", "csv": "CSV (the numbers)"}
@@ -107,10 +105,6 @@ def chart(drawn: Chart, name: str, height: int = 380) -> None:
     figure(drawn.to_plotly(height), name)
     with st.popover("Export chart", type="tertiary", icon=":material/download:", key=f"export:{name}"):
         formats(name, chart_writers(drawn))
-
-
-def web_map(thematic: ThematicMap, frames: Sequence[str] | None = None, height: int = 520) -> None:
-    st.iframe(to_html(thematic, frames, dark=st.context.theme.type == "dark"), height=height)
 
 
 def tabs(scope: str, views: Mapping[str, Callable[[], None]]) -> None:

@@ -7,8 +7,8 @@ import streamlit as st
 
 from dashboard.parts import jobs, links, text
 from dashboard.workspace import Workspace, inputs
-from sfcore.errors import InputError
-from sfcore.figures.maps.layout import layout_of
+from sfcore.errors import InputError, count
+from sfcore.figures.explorer.plane import plane_of
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
@@ -48,7 +48,7 @@ def start_fit(workspace: Workspace, then_go_to: str = "Results") -> None:
         result = study.fit(progress)
         progress(0.98, "Preparing the map")
         if canvas := canvas_of(study):
-            _ = layout_of(canvas).canvas.web_geometry  # kept for every map of this fit
+            _ = plane_of(canvas).shapes  # kept for every map of this fit
         return result
 
     jobs.start(workspace, "Fitting", work, partial(workspace.keep_fit, study), then_go_to)
@@ -71,6 +71,10 @@ def shown_fit(workspace: Workspace, title: str) -> SavedFit:
     with st.container(horizontal=True, vertical_alignment="center"):
         text.title(title)
         if project.current in project.fits:
+            failed = failed_titles(project.fits[project.current].result.notices)
+            if failed and title != "Results":
+                hint = f"It fails for {', '.join(failed)}. Results has the remedies."
+                links.link("Results", f":orange[This fit fails {count(len(failed), 'check')}]", hint)
             names = list(project.fits)
             labels = {name: fit_label(workspace, name) for name in names}
             key = f"fit:{workspace.revision}:{project.current}:{hash(tuple(labels.values()))}"
@@ -81,7 +85,7 @@ def shown_fit(workspace: Workspace, title: str) -> SavedFit:
                 labels.__getitem__,
                 key,
                 label_visibility="collapsed",
-                width=340,
+                width=400,
             )
             if chosen != project.current:
                 project.current = chosen
@@ -97,11 +101,6 @@ def shown_fit(workspace: Workspace, title: str) -> SavedFit:
                 st.rerun()
     if not saved.result.converged:
         text.error("This fit did not converge. Do not rely on its numbers; the Results page says more.")
-    failed = failed_titles(saved.result.notices)
-    if failed and title != "Results":
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(f":orange[This fit fails its checks for {', '.join(failed)}.]", width="content")
-            links.link("Results", "See the remedies")
     return saved
 
 

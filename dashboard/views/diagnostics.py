@@ -1,16 +1,18 @@
-"""Diagnostics: spatial autocorrelation, local clusters and profile likelihoods."""
+"""Diagnostics: residuals, spatial autocorrelation, local clusters and profile likelihoods."""
 
 from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import links, map_controls, outputs, steps, text
+from dashboard.parts import explorer, links, map_exports, map_style, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
 from sfcore.errors import percent
 from sfcore.figures.charts import study_charts
-from sfcore.figures.maps.study_maps import canvas_of, cluster_map
+from sfcore.figures.explorer.explorer import Explorer
+from sfcore.figures.explorer.scenes import residual_explorer
+from sfcore.figures.maps.study_maps import canvas_of, canvas_or_blank, cluster_map
 from sfcore.models.terms import networks, used_weights
 from sfcore.results.coefficients import parameter_values
 from sfcore.study.project import Analysis, SavedFit
@@ -20,6 +22,7 @@ from sfcore.types import Progress, stage
 def show(workspace: Workspace) -> None:
     saved = steps.shown_fit(workspace, "Diagnostics")
     views = {
+        "Residuals": _residuals,
         "Moran's I": _moran,
         "Local clusters": _clusters,
         "Profile likelihood": _profiles,
@@ -37,6 +40,21 @@ def _matrix(workspace: Workspace, saved: SavedFit) -> str:
         if len(names) > 1
         else names[0]
     )
+
+
+def _residuals(workspace: Workspace, saved: SavedFit) -> None:
+    study = saved.study
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = _matrix(workspace, saved) if study.settings.weights else None
+        st.space("stretch")
+        style, weights = (
+            map_style.choose(workspace, "residuals", diverging=True),
+            study.weights(name) if name else None,
+        )
+        build = partial(residual_explorer, study, saved.result, canvas_or_blank(study), weights, style)
+        on_page = explorer.prepared("results", saved, ("residuals", name, style), build)
+        map_exports.buttons(workspace, on_page, "residual-map")
+    on_page.show("clamp(520px, 100vh - 230px, 900px)")
 
 
 def _moran(workspace: Workspace, saved: SavedFit) -> None:
@@ -83,11 +101,16 @@ def _clusters(workspace: Workspace, saved: SavedFit) -> None:
             lambda: diagnostics.local_clusters(values, saved.study.weights(name)),
         )
     if canvas := canvas_of(saved.study):
-        thematic = cluster_map(canvas, clusters, what, period)
+        on_page = explorer.prepared(
+            "clusters",
+            clusters,
+            None,
+            lambda: Explorer(cluster_map(canvas, clusters, what, period), charts=False),
+        )
         with toolbar:
             st.space("stretch")
-            map_controls.export(workspace, thematic, "cluster-map")
-        outputs.web_map(thematic, height=470)
+            map_exports.buttons(workspace, on_page, "cluster-map")
+        on_page.show("520px")
     st.caption(
         "Local Moran's I at the 5% level, two-sided, with no correction for many tests: "
         "expect one unit in 20 by chance."

@@ -1,39 +1,25 @@
-"""Efficiency: the map, kernel densities and the ranking."""
+"""Efficiency: the explorer, the ranking as a table, and densities compared."""
 
 from functools import partial
 
 import streamlit as st
 
 from dashboard.parts import links, measure_maps, outputs, steps, text
-from dashboard.parts.forms import Form, optional
+from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.figures.charts import study_charts
-from sfcore.narrative import findings
-from sfcore.results.measures import MEASURES, range_name, ranking
+from sfcore.narrative.cautions import cautions
+from sfcore.results.measures import MEASURES, no_differences, range_name, ranking
 from sfcore.study.project import SavedFit
 
 _MEASURES = ("te", "nie", "nve", "p_best_fifth", "p_worst_fifth", "te_jlms", "te_bc", "total")
-_ABOUT_EFFICIENCY = (
-    "flat-efficiency",
-    "wrong-skew",
-    "efficiency-above-one",
-    "period-dummies",
-    "few-periods",
-    "fixed-intercepts",
-    "absorbed-terms",
-    "chosen-among-several",
-    "single-periods",
-    "weak-inefficiency",
-    "inefficiency-or-shocks",
-)
 
 
 def show(workspace: Workspace) -> None:
     saved = steps.shown_fit(workspace, "Efficiency")
     fit, form = saved.result, Form(workspace, "efficiency")
-    doubts = [notice for notice in fit.notices if notice.code in _ABOUT_EFFICIENCY]
-    flat = fit.efficiency.groupby("period")["te"].std().fillna(0).max() < 1e-9
-    text.notices(doubts if flat else [])  # above the map only if they explain why it shows nothing
+    if no_differences(fit):  # above the map, as they explain why it shows nothing
+        text.notices(cautions(fit, "te"))
     toolbar = st.container(horizontal=True, vertical_alignment="bottom")
     ranges = None
     with toolbar:
@@ -52,16 +38,14 @@ def show(workspace: Workspace) -> None:
                 for name, label, at in (("left", "Left", 0), ("right", "Right", -1))
             ]
             ranges = {period: [period] for period in chosen}
+    period = fit.periods[-1]
     with text.errors_shown():
-        measure_maps.show(workspace, saved, toolbar, measure, ranges, "efficiency")
-    whole = ranking(fit, measure, fit.periods, measure_maps.unit_names(saved))
-    text.say(findings.read_ranking(fit, whole, measure, range_name(fit.periods)))
-    text.notices([] if flat else doubts)
+        period = measure_maps.show(workspace, saved, toolbar, measure, ranges, "efficiency").frames[-1]
     outputs.tabs(
         "efficiency",
         {
-            "Kernel densities": partial(_densities, workspace, saved, measure),
-            "Ranking": partial(_ranking, workspace, saved, measure),
+            "Ranking table": partial(_ranking, workspace, saved, measure, period),
+            "Densities compared": partial(_densities, workspace, saved, measure),
         },
     )
     links.link("Spillovers", "Next: Spillovers")
@@ -93,13 +77,10 @@ def _densities(workspace: Workspace, saved: SavedFit, measure: str) -> None:
         )
 
 
-def _ranking(workspace: Workspace, saved: SavedFit, measure: str) -> None:
-    fit = saved.result
-    options = optional("Mean of all periods", fit.periods)
-    period = Form(workspace, "ranking").choose("period", "Period", options, fit.periods[-1], width=220)
-    table = ranking(fit, measure, [period] if period else fit.periods, measure_maps.unit_names(saved))
-    left, right = st.columns(2)
-    with left:
-        outputs.table(table, "ranking", level=fit.model.level)
-    with right:
-        outputs.chart(study_charts.ranking_chart(table, measure, fit), "ranking-chart")
+def _ranking(workspace: Workspace, saved: SavedFit, measure: str, period: str) -> None:
+    fit, periods = saved.result, [period]
+    if len(fit.periods) > 1 and Form(workspace, "ranking").flag("mean", "Mean of all periods"):
+        periods = fit.periods
+    table = ranking(fit, measure, periods, measure_maps.unit_names(saved))
+    note = f"{MEASURES[measure].title}, {range_name(periods)}."
+    outputs.table(table, "ranking", level=fit.model.level, note=note)

@@ -8,11 +8,9 @@ from dashboard.parts import links, measure_maps, outputs, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
-from sfcore.errors import Notice
 from sfcore.figures.charts import study_charts
 from sfcore.narrative import findings
-from sfcore.results.centers import of_rho
-from sfcore.results.measures import MEASURES, periods_of, range_name, ranking
+from sfcore.results.measures import MEASURES, Ranges, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 
@@ -83,14 +81,15 @@ def show(workspace: Workspace) -> None:
             with column.container(horizontal=True):
                 spans.append(form.span(side, side, periods, ends))
         ranges = {range_name(span): span for span in spans}
-    text.notices(_caveats(fit, measure))
+    frames = ranges or {period: [period] for period in periods}
+    listed = list(frames)[-1:]
     with text.errors_shown():
-        measure_maps.show(workspace, saved, toolbar, measure, ranges, "spillovers")
+        listed = list(measure_maps.show(workspace, saved, toolbar, measure, ranges, "spillovers").frames)
     if "net" in fit.efficiency and not fit.frontier.trend:
         st.caption("Add a time trend to the model to map productivity growth centers too.")
     shown = {
-        "Centers and recipients" if _has_centers(measure) else "Ranking": partial(
-            _listed, workspace, saved, measure, ranges
+        "Centers and recipients" if MEASURES[measure].has_centers else "Ranking": partial(
+            _listed, workspace, saved, measure, {name: frames[name] for name in listed}
         )
     }
     if "net" in fit.efficiency:
@@ -105,41 +104,23 @@ def show(workspace: Workspace) -> None:
     outputs.tabs("spillovers", shown)
 
 
-def _has_centers(measure: str) -> bool:
-    return MEASURES[measure].net and not MEASURES[measure].part
-
-
-def _caveats(fit: FitResult, measure: str) -> list[Notice]:
-    """Those of ρ are worked out afresh, as a fit may have been saved without them."""
-    codes = ["rho-or-shocks", "rho-biased-by-dummies"]
-    if measure in _GROWTH:
-        codes.append("scale-near-zero")
-    if _has_centers(measure):
-        codes.append("centers-follow-weights")
-    return [*of_rho(fit.coefficients, fit.model), *(each for each in fit.notices if each.code in codes)]
-
-
-def _listed(workspace: Workspace, saved: SavedFit, measure: str, ranges: dict[str, list[str]] | None) -> None:
-    periods = periods_of(saved.result, measure)
-    frames = ranges or {period: [period] for period in periods}
-    frame = (
-        Form(workspace, "listed").choose("frame", "Period", list(frames), list(frames)[-1], width=240)
-        if len(frames) > 1
-        else next(iter(frames))
-    )
+def _listed(workspace: Workspace, saved: SavedFit, measure: str, frames: Ranges) -> None:
+    frame = next(iter(frames))
+    if len(frames) > 1:
+        frame = Form(workspace, "listed").choose("frame", "Period", list(frames), list(frames)[-1], width=240)
     table = ranking(saved.result, measure, frames[frame], measure_maps.unit_names(saved))
-    text.say(findings.read_ranking(saved.result, table, measure, frame))
-    if not _has_centers(measure):
-        outputs.table(table, "spillover-ranking")
+    note = f"{MEASURES[measure].title}, {frame}."
+    if not MEASURES[measure].has_centers:
+        outputs.table(table, "spillover-ranking", note=note)
         return
     signs = table[measure].round(12)
     givers, takers = (
         ("Net losers", "Net takers") if findings.competes(saved.result) else ("Centers", "Net recipients")
     )
     st.markdown(f"**{givers}, largest first**")
-    outputs.table(table[signs > 0], "centers", height=38 + 33 * _LISTED)
+    outputs.table(table[signs > 0], "centers", height=38 + 33 * _LISTED, note=note)
     st.markdown(f"**{takers}, largest first**")
-    outputs.table(table[signs < 0][::-1], "recipients", height=38 + 33 * _LISTED)
+    outputs.table(table[signs < 0][::-1], "recipients", height=38 + 33 * _LISTED, note=note)
 
 
 def _densities(workspace: Workspace, fit: FitResult) -> None:

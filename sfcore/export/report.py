@@ -11,23 +11,27 @@ import jinja2
 import pandas as pd
 
 from sfcore.design.labels import Labels
-from sfcore.errors import InputError, percent
-from sfcore.export.figure_files import chart_writers, map_writers
+from sfcore.errors import percent
+from sfcore.export.figure_files import all_frames_csv, chart_writers, map_writers
 from sfcore.export.printed import printed
 from sfcore.export.summaries import descriptive_statistics, efficiency_summary
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.chart import Chart
+from sfcore.figures.explorer.charts import by_group
+from sfcore.figures.explorer.explorer import Explorer
+from sfcore.figures.explorer.page import to_html
+from sfcore.figures.explorer.scenes import measure_explorer
 from sfcore.figures.maps.print_map import to_image
 from sfcore.figures.maps.print_style import PrintStyle
-from sfcore.figures.maps.study_maps import canvas_of, measure_map
-from sfcore.figures.maps.thematic import MapStyle, ThematicMap
-from sfcore.figures.maps.web_map import to_html
+from sfcore.figures.maps.study_maps import canvas_of, canvas_or_blank
+from sfcore.figures.maps.thematic import MapStyle
+from sfcore.figures.maps.view import View
 from sfcore.figures.printing import render
 from sfcore.models.terms import used_weights
 from sfcore.narrative import findings, methods
 from sfcore.narrative.answers import answers
 from sfcore.results.centers import ABOUT_CENTERS
-from sfcore.results.measures import MEASURES, by_frame, periods_of, range_name, ranking
+from sfcore.results.measures import MEASURES, by_name, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
 from sfcore.study.study import Study
 
@@ -41,32 +45,23 @@ _MAPS = {
 }
 
 
-def default_groups(study: Study) -> pd.Series | None:
-    """Each unit's group under the study's first group weights, for plots where there is no map."""
-    column = next((each.column for each in study.settings.weights.values() if each.kind == "group"), None)
-    try:
-        return study.panel.per_unit(study.panel.categories(column), column).rename(column) if column else None
-    except InputError:  # weights that the fit does not use may be faulty
-        return None
+def _last(explorer: Explorer) -> View:
+    return View(tuple(explorer.thematic.frames[-1:]))
 
 
-def standard_figures(study: Study, fit: FitResult) -> dict[str, ThematicMap | Chart]:
+def standard_figures(study: Study, fit: FitResult) -> dict[str, Explorer | Chart]:
     """By file name."""
-    figures: dict[str, ThematicMap | Chart] = {}
-    canvas = canvas_of(study)
+    figures: dict[str, Explorer | Chart] = {}
+    canvas = canvas_or_blank(study)
     for name, measure in _MAPS.items():
         if periods := periods_of(fit, measure):
-            about = MEASURES[measure]
+            style = MapStyle(palette="RdBu" if MEASURES[measure].net else "viridis")
             ranges = {range_name(periods): periods} if measure.startswith("net_tfp") else None
-            if canvas:
-                figures[f"maps/{name}"] = measure_map(
-                    study, fit, canvas, measure, MapStyle(palette="RdBu" if about.net else "viridis"), ranges
-                )
+            explorer = measure_explorer(study, fit, canvas, measure, style, ranges)
+            if canvas.has_shapes:
+                figures[f"maps/{name}"] = explorer
             else:
-                values = by_frame(fit, measure, ranges).iloc[:, -1:]
-                figures[f"figures/{name}-by-group"] = study_charts.by_group(
-                    values, default_groups(study), about.title, about.label
-                )
+                figures[f"figures/{name}-by-group"] = by_group(explorer, _last(explorer))
     figures["figures/efficiency-density"] = study_charts.density_by_period(
         fit, "te", study_charts.spread_of(fit.periods)
     )
@@ -103,18 +98,18 @@ def _equation_image(lines: tuple[str, str]) -> str:
     return _uri(render(draw, 20, 2.6, "svg"), "svg+xml")
 
 
-def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | Chart] | None = None) -> bytes:
+def report_html(study: Study, fit: FitResult, figures: dict[str, Explorer | Chart] | None = None) -> bytes:
     weights = {name: study.settings.weights[name] for name in used_weights(fit.model)}
     paragraph, references = methods.methods_paragraph(fit, weights)
     canvas, last = canvas_of(study), fit.periods[-1]
     ranked = ranking(fit, "te", [last], canvas.names if canvas else {})
     shown = [
         {
-            "title": each.heading,
-            "image": _uri(to_image(each, each.frames[-1:], "png", 150), "png"),
+            "title": each.thematic.heading,
+            "image": _uri(to_image(each.thematic, _last(each), "png", 150), "png"),
             "page": to_html(each),
         }
-        if isinstance(each, ThematicMap)
+        if isinstance(each, Explorer)
         else {"title": each.title, "image": _uri(each.to_image("png", 150), "png")}
         for each in (figures or standard_figures(study, fit)).values()
     ]
@@ -142,7 +137,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, ThematicMap | C
         answers=answers(fit),
         effects_reading=findings.read_effects(fit),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
-        ranking_reading=findings.read_ranking(fit, ranked, "te", last),
+        ranking_reading=findings.read_ranking(fit, by_name(ranked, "te"), "te", last),
         figures=shown,
         checks=findings.checks_in_words(fit),
         level=percent(fit.model.level),
@@ -160,8 +155,10 @@ def report_files(study: Study, fit: FitResult) -> dict[str, bytes]:
     figures = standard_figures(study, fit)
     files = {"report.html": report_html(study, fit, figures)}
     for name, figure in figures.items():
-        if isinstance(figure, ThematicMap):
-            writers = map_writers(figure, figure.frames[-1:], PrintStyle())
+        if isinstance(figure, Explorer):
+            writers = map_writers(figure.thematic, _last(figure), PrintStyle())
+            writers["csv"] = partial(all_frames_csv, figure.thematic)
+            files[f"{name}.html"] = to_html(figure).encode()
         else:
             writers = {kind: write for kind, write in chart_writers(figure).items() if kind != "html"}
         files |= {f"{name}.{kind}": write() for kind, write in writers.items()}

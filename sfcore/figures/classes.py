@@ -106,8 +106,12 @@ def classify(
     count: int = 5,
     palette: str = "viridis",
     custom: Sequence[float] = (),
+    negligible: float = 0.0,
 ) -> Classes:
-    """With a diverging palette, the breaks mirror each other around 0."""
+    """With a diverging palette, the breaks mirror each other around 0.
+
+    There, sizes up to the `negligible` share of the largest make one blank class.
+    """
     known = _settled(values[np.isfinite(values)])
     if not len(known):
         return Classes(inner_breaks=np.empty(0), labels=[], colours=[])
@@ -115,6 +119,8 @@ def classify(
         return _custom_classes(custom, palette)
     low, high = known.min(), known.max()
     sides: tuple[int, ...] = ()
+    if palette in DIVERGING_PALETTES and negligible:
+        return _around_a_blank(known, scheme, count, palette, negligible * max(-low, high))
     if palette in DIVERGING_PALETTES and (low or high):
         edges = _mirrored_edges(known, scheme, count)
         sides = tuple(1 if upper > 0 else -1 for upper in edges[1:])
@@ -139,6 +145,21 @@ def _custom_classes(breaks: Sequence[float], palette: str) -> Classes:
     side = max(negative, len(labels) - negative)
     sides = (-1,) * negative + (1,) * (len(labels) - negative)
     return Classes(inner, labels, colours(palette, 2 * side)[side - negative :][: len(labels)], sides)
+
+
+def _around_a_blank(values: Array, scheme: str, count: int, palette: str, least: float) -> Classes:
+    """A side that holds no value gets no classes."""
+    if not least:
+        return Classes(np.empty(0), ["0"], [_BLANK], (0,))
+    edges = _mirrored_edges(values[np.abs(values) > least], scheme, count)
+    half = len(edges) // 2
+    shades = colours(palette, 2 * half)
+    below, above = half * bool(values.min() <= -least), half * bool(values.max() > least)
+    edges = np.concatenate([edges[:below], [-least, least], edges[len(edges) - above :]])
+    labels = range_labels(edges)
+    labels[below] = "About 0"
+    fills = [*shades[:below], _BLANK, *shades[2 * half - above :]]
+    return Classes(edges[1:-1], labels, fills, (*[-1] * below, 0, *[1] * above))
 
 
 def _mirrored_edges(values: Array, scheme: str, count: int) -> Array:

@@ -35,7 +35,7 @@ def can_print(text: str) -> bool:
 
 
 def render(
-    draw: Callable[[Any], None], width_cm: float, height_cm: float, kind: str, dpi: int = 300
+    draw: Callable[[Any], None], width_cm: float, height_cm: float, kind: str, dpi: int = 300, title: str = ""
 ) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
@@ -52,5 +52,5 @@ def render(
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(width_cm * CM, height_cm * CM), layout="constrained")
         draw(figure)
-        figure.savefig(buffer, format=kind, dpi=dpi)
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"Title": title} if title else None)
     return buffer.getvalue()

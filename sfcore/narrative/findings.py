@@ -1,11 +1,15 @@
 """What a fit found, in sentences."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from sfcore.analysis.what_if.change import WhatIf
 from sfcore.design.labels import Labels
+from sfcore.errors import percent
 from sfcore.results.checks.verdicts import TITLES
-from sfcore.results.measures import MEASURES
+from sfcore.results.measures import MEASURES, is_flat
 from sfcore.results.result import FitResult
 
 
@@ -28,41 +32,95 @@ def competes(fit: FitResult) -> bool:
     return bool(len(rhos) and (rhos < 0).all())
 
 
-def read_ranking(fit: FitResult, table: pd.DataFrame, measure: str, when: str) -> str:
-    about, names, values = MEASURES[measure], table.get("name", table["unit"]), table[measure]
-    when = f"period {when}" if len(when) < 4 else when
-    if not len(table) or np.ptp(values) < 1e-10:
-        return f"{about.label} is the same for every unit ({when}), so there is no ranking."
+def _in(when: str) -> str:
+    if not when:
+        return ""
+    return f" (period {when})" if len(when) < 4 else f" ({when})"
+
+
+def _figure(value: float, spread: float) -> str:
+    """With three decimals, or as many more or fewer as the spread of its fellows calls for."""
+    decimals = int(np.clip(1 - np.floor(np.log10(spread)), 3 if spread < 100 else 0, 9))
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+
+
+def _signed(value: float) -> str:
+    """To three digits, without an exponent."""
+    digits = np.format_float_positional(value, 3, fractional=False, trim="-", sign=True)
+    return digits.replace("-", "−")
+
+
+def read_spread(label: str, values: pd.Series, when: str) -> str:
+    """`values` are by the units' names."""
+    if not len(values):
+        return f"{label} has no values{_in(when)}."
+    if is_flat(values):
+        return f"{label} is the same for every unit{_in(when)}, so there is no ranking."
+    mean, low, high = (_figure(each, np.ptp(values)) for each in (values.mean(), values.min(), values.max()))
+    return (
+        f"{label} averages {mean}{_in(when)}, "
+        f"from {low} for {values.idxmin()} to {high} for {values.idxmax()}."
+    )
+
+
+def read_ranking(fit: FitResult, values: pd.Series, measure: str, when: str) -> str:
+    """`values` are by the units' names."""
+    about = MEASURES[measure]
+    if not len(values) or is_flat(values):
+        return read_spread(about.label, values, when)
     if about.net:
-        above = f"{int((values.round(12) > 0).sum())} of {len(table)} units"
-        top, bottom = (f"{names.iloc[at]} ({values.iloc[at]:+.3g})" for at in (0, -1))
+        above = f"{int((values.round(12) > 0).sum())} of {len(values)} units"
+        top, bottom = (
+            f"{values.index[at]} ({_signed(values.iloc[at])})" for at in (values.argmax(), values.argmin())
+        )
         if about.part:
             return (
-                f"{about.title} is above 0 for {above} ({when}), highest for {top} and lowest for {bottom}."
+                f"{about.title} is above 0 for {above}{_in(when)}, highest for {top} and lowest for {bottom}."
             )
         if competes(fit):
             return (
                 "ρ is negative, so units compete. "
-                f"{above} take less from their neighbours than is taken from them ({when}), "
+                f"{above} take less from their neighbours than is taken from them{_in(when)}, "
                 f"most of all {top}. The largest net taker is {bottom}."
             )
         return (
-            f"{above} give more than they receive ({when}): these are the centers. "
+            f"{above} give more than they receive{_in(when)}: these are the centers. "
             f"The largest is {top}; the largest net recipient is {bottom}."
         )
     of_efficiency = measure.startswith(("te", "nie", "nve"))
     if of_efficiency and fit.model.unit_intercepts == "fixed":
         return (
-            f"{about.label} averages {values.mean():.3f} ({when}). "
+            f"{about.label} averages {values.mean():.3f}{_in(when)}. "
             "With fixed intercepts each unit is measured against its own level, "
             "so a ranking shows who had a good period, not who is better."
         )
-    meaning = " A value of 1 is on the frontier." if of_efficiency else ""
-    return (
-        f"{about.label} averages {values.mean():.3f} ({when}), "
-        f"from {values.iloc[-1]:.3f} for {names.iloc[-1]} "
-        f"to {values.iloc[0]:.3f} for {names.iloc[0]}.{meaning}"
+    return read_spread(about.label, values, when) + (
+        " A value of 1 is on the frontier." if of_efficiency else ""
     )
+
+
+def read_what_if(outcome: WhatIf, names: Mapping[str, str], level: float) -> dict[str, str]:
+    """For each period, the largest change among the units that were changed, and among the others."""
+
+    def largest(rows: pd.DataFrame) -> str:
+        row = rows.iloc[int(rows["total"].abs().argmax())]
+        total, low, high = (_signed(row[each]) for each in ("total", "ci_low", "ci_high"))
+        interval = f" ({percent(level)} interval {low} to {high})" if np.isfinite(row["ci_low"]) else ""
+        return f"{names.get(row['unit'], row['unit'])}, by {total}{interval}"
+
+    captions = {}
+    for period, rows in outcome.table.groupby("period"):
+        changed, sentences = rows["unit"].isin(outcome.scenario.units), []
+        if changed.any():
+            sentences.append(
+                f"{'Changed most' if changed.sum() > 1 else 'Changed'}: {largest(rows[changed])}."
+            )
+        if (others := rows[~changed & (rows["total"].abs() > 1e-12)]).size:
+            sentences.append(f"Reached most: {largest(others)}.")
+        elif not changed.all():
+            sentences.append("It reaches no other unit.")
+        captions[str(period)] = " ".join(sentences)
+    return captions
 
 
 def checks_in_words(fit: FitResult) -> pd.DataFrame:

@@ -23,6 +23,10 @@ class Measure:
     part: bool = False  # of a net spillover, so being above 0 does not make a center
     has_interval: bool = False
 
+    @property
+    def has_centers(self) -> bool:
+        return self.net and not self.part
+
 
 _DRIVERS = ("net_tc", "net_rts", "net_ec")
 _SPLIT, _GROWTH_SPLIT = ("net_position", "net_performance"), ("net_tfp_position", "net_tfp_performance")
@@ -76,6 +80,21 @@ MEASURES = {
         )
     },
 }
+
+
+_SCALES = (
+    ("te", "te_jlms", "te_bc", "nie", "nve", "direct", "total"),
+    ("p_best_fifth", "p_worst_fifth"),
+    ("u_own", "u_received", "u_passed"),
+    ("spill_in", "spill_out"),
+    ("net", *_SPLIT),
+    ("net_tfp", *_DRIVERS, *_GROWTH_SPLIT),
+)
+
+
+def on_one_scale(measure: str) -> tuple[str, ...]:
+    """The measures that can share a set of classes with it."""
+    return next(scale for scale in _SCALES if measure in scale)
 
 
 def interval_columns(fit: FitResult) -> tuple[str, str]:
@@ -171,6 +190,20 @@ def ranking(fit: FitResult, measure: str, periods: Sequence[str], names: Mapping
         table.insert(1, "name", table["unit"].map(names))
     table.insert(0, "rank", ranks(table[measure]).astype(int))
     return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def by_name(ranked: pd.DataFrame, measure: str) -> pd.Series:
+    return ranked[measure].set_axis(ranked.get("name", ranked["unit"]))
+
+
+def no_differences(fit: FitResult) -> bool:
+    """Whether in every period all units are as efficient, to any digit that is printed."""
+    return bool(fit.efficiency.groupby("period")["te"].std().fillna(0).max() < 1e-6)
+
+
+def is_flat(values: pd.Series) -> bool:
+    """Whether they differ only by rounding."""
+    return bool(values.max() - values.min() < 1e-10)
 
 
 def ranks(values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:

@@ -6,6 +6,7 @@ from sfcore.errors import InputError, Notice
 from sfcore.models.registry import first_models
 from sfcore.models.settings import ModelSettings
 from sfcore.results.checks.verdicts import failed_titles
+from sfcore.results.measures import no_differences
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 from sfcore.study.study import Study
@@ -14,15 +15,11 @@ from sfcore.types import Progress, stage
 _UNSOUND = ("not-converged", "no-noise")
 
 
-def _is_flat(fit: FitResult) -> bool:
-    return bool(fit.efficiency.groupby("period")["te"].std().fillna(0).max() < 1e-6)
-
-
 def _faults(fit: FitResult) -> tuple[bool, bool, list[str]]:
     """Whether it finds no differences, whether it is degenerate, and the checks that it fails."""
     codes = {notice.code for notice in fit.notices}
     return (
-        _is_flat(fit),
+        no_differences(fit),
         bool(codes & set(_UNSOUND)),
         failed_titles(fit.notices),
     )

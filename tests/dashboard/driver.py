@@ -157,7 +157,7 @@ class User:
     def sample(self, title):
         self.page.get_by_role("button", name=title).click()
         self.page.wait_for_url("**/efficiency")
-        self.see("Kernel densities")
+        self.see("Densities compared")
 
     def fit(self):
         self.page.get_by_role("button", name="Fit model").click()
@@ -171,10 +171,15 @@ class User:
         pending.value.save_as(path)
         return path
 
-    def map(self, nth=0):
-        frame = self.page.frame_locator("iframe").nth(nth)
-        expect(frame.locator("body[data-drawn]")).to_be_visible()
-        return frame
+    def map(self):
+        return explorer_in(self.page)
+
+    def find(self, name):
+        self.map().get_by_role("searchbox").fill(name)
+        self.page.keyboard.press("Enter")
+
+    def slide(self, position):
+        self.map().get_by_role("slider").fill(str(position))
 
     def open_file(self, path):
         page = self._new_page()
@@ -182,11 +187,17 @@ class User:
         return page
 
 
-def painted(frame):
-    """The colours that cover a good part of a map's canvas."""
+def explorer_in(page):
+    explorer = page.locator(".atlas[data-drawn]")
+    expect(explorer).to_be_visible()
+    return explorer
+
+
+def painted(explorer, canvas=".atlas-fills", least=40):
+    """The colours that cover at least so many pixels of a canvas."""
     return set(
-        frame.locator(".leaflet-overlay-pane canvas").evaluate(
-            """async (canvas) => {
+        explorer.locator(canvas).first.evaluate(
+            """async (canvas, least) => {
                 await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
                 const pixels = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data;
                 const counts = {};
@@ -195,13 +206,14 @@ def painted(frame):
                     const colour = `rgb(${pixels[i]}, ${pixels[i + 1]}, ${pixels[i + 2]})`;
                     counts[colour] = (counts[colour] || 0) + 1;
                 }
-                return Object.keys(counts).filter((colour) => counts[colour] > 40);
-            }"""
+                return Object.keys(counts).filter((colour) => counts[colour] >= least);
+            }""",
+            least,
         )
     )
 
 
-def legend_colours(frame):
-    return frame.locator(".atlas-legend i:not(.mark)").evaluate_all(
+def legend_colours(explorer):
+    return explorer.locator(".atlas-legend i:not(.mark)").evaluate_all(
         "swatches => swatches.map(each => each.style.background)"
     )

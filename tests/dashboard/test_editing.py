@@ -47,6 +47,7 @@ def test_checks_and_simulation_run_from_their_pages(user):
     user.press("Refit under each")
     user.see("The best fit, by AIC")
     user.go("Diagnostics")
+    user.press("Moran's I", "tab")
     user.see("The residuals are spatially correlated")
     user.press("Profile likelihood", "tab")
     user.press("Compute the profiles")

@@ -9,7 +9,7 @@ def fit_first_model(user):
     user.page.wait_for_url("**/efficiency")
     assert_coloured(user.map(), 5)
     user.settle()
-    assert "fails its checks" not in user.text() and "Out of date" not in user.text()
+    assert "This fit fails" not in user.text() and "Out of date" not in user.text()
 
 
 def test_the_china_files_reach_a_map_with_differences_in_one_click(user, reference_data):
@@ -38,7 +38,7 @@ def test_an_id_that_a_spreadsheet_made_a_date_is_a_question(user, reference_data
     user.see("No shape matches 1 unit: 'Dec-00' (perhaps 'DEC0')")
     user.press("Pair as suggested")
     user.see("with a shape for each unit")
-    expect(user.map().locator(".atlas-inset")).to_have_count(6)
+    assert_coloured(user.map(), 1)
 
 
 def test_a_file_in_the_wrong_slot_is_a_question(user):

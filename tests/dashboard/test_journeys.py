@@ -12,14 +12,13 @@ from playwright.sync_api import expect
 
 from sfcore.cli import main
 from sfcore.study.samples import sample_folder
-from tests.dashboard.driver import legend_colours, painted
+from tests.dashboard.driver import explorer_in, legend_colours, painted
 from tests.export.readers import compiled_text, excel_cells, word_cells
 from tests.helpers import HOSTILE, hostile_files
 
 
-def assert_coloured(frame, classes):
-    expect(frame.locator("body[data-drawn]")).to_be_visible()
-    assert len(painted(frame) & set(legend_colours(frame))) >= classes
+def assert_coloured(explorer, classes):
+    assert len(painted(explorer) & set(legend_colours(explorer))) >= classes
 
 
 def start_with(user, panel, *map_files):
@@ -28,11 +27,10 @@ def start_with(user, panel, *map_files):
     user.upload("Map (optional)", *map_files)
 
 
-def click_unit(frame):
-    box = frame.locator(".folium-map").bounding_box()
-    frame.locator(".folium-map").click(position={"x": box["width"] * 0.58, "y": box["height"] * 0.46})
-    expect(frame.locator(".atlas-details b")).to_be_visible()
-    return frame.locator(".atlas-details").inner_text()
+def click_unit(explorer):
+    explorer.locator(".atlas-map").click()
+    expect(explorer.locator(".atlas-card b")).to_be_visible()
+    return explorer.locator(".atlas-card").inner_text()
 
 
 def test_us_states_from_upload_to_a_map_on_disk(user):
@@ -57,21 +55,23 @@ def test_us_states_from_upload_to_a_map_on_disk(user):
     expect(frame.locator("output")).to_have_text("1970")
     assert frame.locator(".atlas-legend").inner_text() != last
     details = click_unit(frame)
-    assert all(part in details for part in ("95% interval", "of 48", "History", "Neighbours"))
+    assert all(part in details for part in ("95% interval", "of 48", "1970 → 1986", "Most affected by"))
+    user.press("Densities compared", "tab")
     expect(user.page.locator(".js-plotly-plot").first.locator(".scatterlayer .trace")).to_have_count(4)
-    user.press("Export map")
-    assert_coloured(user.open_file(user.download("HTML")), 5)
+    user.press("Export")
+    assert_coloured(explorer_in(user.open_file(user.download("HTML"))), 5)
     assert image.imread(user.download("PNG")).shape[1] > 2000
     assert ElementTree.parse(user.download("SVG")).getroot().tag.endswith("svg")
     assert user.download("PDF").read_bytes().startswith(b"%PDF")
     assert geopandas.read_file(user.download("GeoJSON"))["value"].count() == 48
     user.page.keyboard.press("Escape")
     user.click("Two periods")
-    assert [line.split("(")[0] for line in user.map(0).locator(".atlas-legend div").all_inner_texts()] == [
-        line.split("(")[0] for line in user.map(1).locator(".atlas-legend div").all_inner_texts()
-    ]
+    expect(user.map().locator(".atlas-frame")).to_have_text(["1970", "1986"])
     user.go("Spillovers")
     assert_coloured(user.map(), 6)
+    expect(user.map().locator("output")).to_have_text("1970")
+    user.slide(16)
+    user.see("Efficiency spillover centers, 1986.")
     expect(user.map().locator(".atlas-legend")).to_contain_text("Center (10 strongest of 26)")
     assert len(pd.read_csv(user.download("Download CSV"))) == 26
 
@@ -80,14 +80,14 @@ def test_countries_to_an_exported_center_map(user, sample):
     user.sample("World countries")
     user.go("Spillovers")
     expect(user.map().locator(".atlas-title")).to_contain_text("Productivity growth centers")
-    user.press("Export map")
+    user.press("Export")
     page, layer = user.open_file(user.download("HTML")), geopandas.read_file(user.download("GeoJSON"))
-    assert_coloured(page, 5)
+    assert_coloured(explorer_in(page), 5)
     expected = sample("world-countries")[1].centers.groupby("unit")["net_tfp"].mean()
     assert set(layer.query("mark == 'Center'")["unit"]) == set(expected.index[expected > 0])
     user.page.keyboard.press("Escape")
     user.choose("View", "Two ranges")
-    expect(user.map(1).locator(".atlas-title")).to_contain_text("mean over 2000 to 2019")
+    expect(user.map().locator(".atlas-frame").nth(1)).to_contain_text("mean over 2000 to 2019")
     for tab, title in (
         ("Growth by period", "Total TFP growth"),
         ("Spill-in against", "spill-in against spill-out"),
@@ -130,7 +130,7 @@ def test_compare_export_save_and_reopen_elsewhere(new_user, tmp_path):
         assert geopandas.read_file(user.download(label), layer=0)["te"].count() == 48
     report = user.open_file(user.download("Report"))
     report.get_by_text("Explore this map").first.click()
-    assert_coloured(report.frame_locator("iframe").first, 5)
+    assert_coloured(explorer_in(report.frame_locator("iframe").first), 5)
     loglik = json.loads(zipfile.ZipFile(user.download("Everything")).read("result.json"))["loglik"]
     zipfile.ZipFile(user.download("Study, data and script")).extractall(tmp_path / "study")
     assert main(["fit", str(tmp_path / "study" / "study.toml"), "--out", str(tmp_path / "out")]) == 0
@@ -161,7 +161,7 @@ def test_compare_export_save_and_reopen_elsewhere(new_user, tmp_path):
 
 def test_a_changed_input_marks_the_fit_and_a_long_fit_can_be_cancelled(user):
     user.sample("Rice farms")
-    user.see("Group mean")
+    user.see("a bar is a group's mean")
     user.go("Model")
     user.click("The same, with probabilities")
     user.click("Estimation options")
@@ -186,17 +186,26 @@ def test_users_text_stays_text(user, tmp_path):
     user.fit()
     user.go("Efficiency")
     frame, seen = user.map(), set()
-    box = frame.locator(".folium-map").bounding_box()
-    for across in (-140, 0, 140):
-        for down in (-140, 0, 140):
-            frame.locator(".folium-map").hover(
-                position={"x": box["width"] / 2 + 75 + across, "y": box["height"] / 2 + down}
-            )
-            user.page.wait_for_timeout(120)
-            seen.add(frame.locator(".leaflet-tooltip b").last.text_content())
-    assert seen == set(HOSTILE) and any(name in user.text() for name in HOSTILE)
+    box = frame.locator(".atlas-map").bounding_box()
+    for across in (-130, 0, 130):
+        for down in (-130, 0, 130):
+            position = {"x": box["width"] / 2 + across, "y": box["height"] / 2 + down}
+            frame.locator(".atlas-map").hover(position=position)
+            seen.add(frame.locator(".atlas-tooltip b").text_content())
+    for name in HOSTILE:
+        user.find(name)
+        assert frame.locator(".atlas-card b").text_content() == name
+        assert name in frame.locator(".atlas-rank.selected").text_content()
+        assert name in frame.locator(".atlas-chosen").text_content()
+    user.press("Export")
+    exported = user.open_file(user.download("HTML"))
+    assert explorer_in(exported).locator(".atlas-card b").text_content() == HOSTILE[-1]
+    assert not exported.evaluate("window.hacked") and not user.page.locator("iframe").count()
+    user.page.keyboard.press("Escape")
+    user.press("Clear the selection")
+    assert seen == set(HOSTILE)
     user.go("Spillovers")
-    assert "Affects most" in click_unit(user.map())
+    assert "most" in click_unit(user.map())
     assert not any(each.evaluate("window.hacked") for each in user.page.frames)
     assert not user.page.get_by_test_id("stMain").locator("img, a[href*=invalid]").count()
 

@@ -24,7 +24,7 @@ def test_generators_alone_and_the_print_preview(user):
     pixels = image.imread(user.download("Save PNG"))[..., :3]
     assert pixels.shape[1] == 1500 and (pixels.max(axis=2) - pixels.min(axis=2)).max() < 0.1
     user.press("Close")
-    user.press("Export map")
+    user.press("Export")
     assert image.imread(user.download("PNG")).shape[1] == 1500
 
 
@@ -32,9 +32,14 @@ def test_what_if_maps_the_change_and_gives_its_numbers(user):
     user.sample("US public capital")
     user.go("What if")
     user.choose("to this variable", "Private capital")
-    user.choose("in these units", "Colorado")
+    user.map().locator(".atlas-map").click()
+    user.see("Changed: Kansas, by +")
+    user.find("Colorado")
+    user.see("in 2 units")
+    user.map().locator(".atlas-map").click()
     user.see("when 0.1 is added to Private capital in 1 unit")
-    expect(user.map().locator(".atlas-legend")).to_contain_text("Changed (1)")
+    expect(user.map().locator(".atlas-caption")).to_contain_text("Changed: Colorado, by +")
+    expect(user.map().locator(".atlas-caption")).to_contain_text("95% interval")
     assert_coloured(user.map(), 2)
     last = pd.read_csv(user.download("Download CSV", nth=1)).query("period == 1986").set_index("unit")
     assert last["own"].idxmax() == "Colorado" and last.loc["Utah", "received"] > 100 * abs(

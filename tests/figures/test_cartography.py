@@ -12,7 +12,10 @@ from matplotlib import image
 
 from sfcore.data.builtin.maps import builtin_layer
 from sfcore.data.shapes import LON_LAT
+from sfcore.export.map_data import map_table
 from sfcore.figures.classes import classify
+from sfcore.figures.explorer.explorer import Explorer
+from sfcore.figures.explorer.page import to_html
 from sfcore.figures.maps.canvas import Canvas, single_parts
 from sfcore.figures.maps.layout import layout_of
 from sfcore.figures.maps.print_labels import Room
@@ -20,7 +23,7 @@ from sfcore.figures.maps.print_map import to_image
 from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.study_maps import canvas_of, measure_map
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
-from sfcore.figures.maps.web_map import to_html
+from sfcore.figures.maps.view import View
 from sfcore.figures.printing import PRINT_FORMATS, can_print
 from tests.data.test_builtin_maps import on_map
 
@@ -114,7 +117,7 @@ def test_only_the_strongest_centers_are_outlined_but_the_table_has_all(sample):
     thematic = measure_map(study, fit, canvas_of(study), "net", MapStyle(palette="RdBu", most_marks=4))
     assert thematic.drawn_marks("1980").index.tolist() == net.nlargest(4).index.tolist()
     assert thematic.mark_legend("1980") == [f"Center (4 strongest of {(net > 0).sum()})"]
-    assert (thematic.table().query("period == '1980'")["mark"] == "Center").sum() == (net > 0).sum()
+    assert (map_table(thematic, View(("1980",)))["mark"] == "Center").sum() == (net > 0).sum()
     recipients = measure_map(study, fit, canvas_of(study), "net", MapStyle(palette="RdBu", side=-1))
     assert recipients.drawn_marks("1980").empty and not recipients.mark_legend("1980")
     assert recipients.legend("1980")[-1][1] == f"above 0 ({(net > 0).sum()})"
@@ -141,7 +144,7 @@ def test_small_multiples_share_classes_and_greyscale_has_no_colour(sample):
     breaks = thematic.on_common_classes(frames).classes[0].inner_breaks
     assert breaks == pytest.approx(pooled.quantile([0.2, 0.4, 0.6, 0.8]).to_numpy())
     style = PrintStyle(width_cm=25.4, greyscale=True, scale_bar=True, north_arrow=True)
-    pixels = image.imread(io.BytesIO(to_image(thematic, frames, "png", 50, style)))[..., :3]
+    pixels = image.imread(io.BytesIO(to_image(thematic, View(tuple(frames)), "png", 50, style)))[..., :3]
     assert pixels.shape[1] == 500 and np.ptp(pixels, axis=2).max() < 0.1 and pixels.min() < 0.3
 
 
@@ -166,9 +169,11 @@ def test_the_smallest_and_oddest_maps_are_drawn(shapes):
         mark_labels=("Mark",),
     )
     style = PrintStyle(names="all", scale_bar=True)
-    assert all(len(to_image(thematic, [""], kind, 50, style)) > 1000 for kind in PRINT_FORMATS)
+    assert all(len(to_image(thematic, View(("",)), kind, 50, style)) > 1000 for kind in PRINT_FORMATS)
     assert (
-        '"outlined":[[' in to_html(thematic) and can_print("Łódź") and not can_print("\U000e0100\U0010ff00")
+        '"outlined":[[' in to_html(Explorer(thematic))
+        and can_print("Łódź")
+        and not can_print("\U000e0100\U0010ff00")
     )
 
 

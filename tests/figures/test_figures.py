@@ -13,9 +13,13 @@ from scipy import stats
 from sfcore.export.figure_files import chart_writers, map_writers
 from sfcore.figures.charts import study_charts
 from sfcore.figures.classes import classify
+from sfcore.figures.explorer.explorer import Explorer
+from sfcore.figures.explorer.page import to_html
+from sfcore.figures.maps.links import influence
 from sfcore.figures.maps.print_style import PrintStyle
-from sfcore.figures.maps.study_maps import canvas_of, influence, measure_map
+from sfcore.figures.maps.study_maps import canvas_of, measure_map
 from sfcore.figures.maps.thematic import MapStyle
+from sfcore.figures.maps.view import View
 from tests.helpers import HOSTILE, hostile_study
 
 
@@ -87,7 +91,8 @@ def test_every_map_format_opens_and_holds_the_fit(sample):
         {"all": fit.periods[1:]},
     )
     files = {
-        kind: write() for kind, write in map_writers(thematic, ["all"], PrintStyle(width_cm=12.7)).items()
+        kind: write()
+        for kind, write in map_writers(thematic, View(("all",)), PrintStyle(width_cm=12.7)).items()
     }
     layer = geopandas.read_file(io.BytesIO(files["geojson"]))
     expected = fit.centers.groupby("unit")["net_tfp"].mean()
@@ -98,18 +103,17 @@ def test_every_map_format_opens_and_holds_the_fit(sample):
     drawn = {f"#{code:06x}" for code in np.unique(pixels[: len(pixels) * 2 // 3] @ [65536, 256, 1])}
     assert pixels.shape[1] == 1500 and {*valued["fill"], "#c9c9c9"} <= drawn
     assert ElementTree.fromstring(files["svg"]).tag.endswith("svg") and files["pdf"].startswith(b"%PDF")
-    assert b'src="http' not in files["html"] and b'href="http' not in files["html"]
+    page = to_html(Explorer(thematic))
+    assert 'src="http' not in page and 'href="http' not in page
 
 
 def test_whom_a_unit_affects_is_its_column_of_the_multiplier(sample):
     study, fit = sample("us-states")
     weights, rho = study.weights("border"), fit.coefficients.query("term == 'rho'")["estimate"].item()
     multiplier, maine = np.linalg.inv(np.eye(48) - rho * weights.matrix.toarray()), weights.ids.index("Maine")
-    for links, entries in zip(
-        influence(study, fit).values(), (multiplier[:, maine], multiplier[maine]), strict=True
-    ):
-        largest = np.argsort(-np.abs(entries))[1:7]
-        assert dict(links["Maine"]) == pytest.approx({weights.ids[each]: entries[each] for each in largest})
+    for links, entries in zip(influence(study, fit), (multiplier[:, maine], multiplier[maine]), strict=True):
+        largest = np.argsort(-np.abs(entries))[1:6]
+        assert links.matrix[[maine]].toarray()[0] == pytest.approx(entries * np.isin(range(48), largest))
 
 
 def test_users_text_stays_text_in_maps_and_charts():
@@ -118,16 +122,24 @@ def test_users_text_stays_text_in_maps_and_charts():
     thematic = measure_map(study, fit, canvas_of(study), "net", MapStyle(title=HOSTILE[5]))
     files = {
         kind: write()
-        for kind, write in map_writers(thematic, thematic.frames[-1:], PrintStyle(names="all")).items()
+        for kind, write in map_writers(
+            thematic, View(tuple(thematic.frames[-1:]), tuple(HOSTILE[:2])), PrintStyle(names="all")
+        ).items()
     }
-    assert (
-        b"{{ 7*7 }}" in files["html"]
-        and b"<img" not in files["html"]
-        and b"<script>window" not in files["html"]
-    )
+    page = to_html(Explorer(thematic, cautions=tuple(HOSTILE)), {"selection": HOSTILE})
+    assert "{{ 7*7 }}" in page and "<img" not in page and "<script>window" not in page
     assert {feature["properties"]["name"] for feature in json.loads(files["geojson"])["features"]} == set(
         HOSTILE
     )
     chart = study_charts.density_by_fit(dict.fromkeys(HOSTILE, fit))
     assert all("<" not in trace.name for trace in chart.to_plotly().data)
     assert all(write() for write in chart_writers(chart).values())
+
+
+@given(st.lists(st.floats(-1, 1).map(lambda value: round(value**5, 9)), min_size=1, max_size=30))
+def test_negligible_changes_are_blank_and_the_others_keep_their_side(numbers):
+    values = np.array(numbers)
+    classes = classify(values, "quantile", 6, "RdBu", negligible=0.0123)
+    notable = np.abs(values) > 0.0123 * np.abs(values).max()
+    assert (np.array(classes.sides)[classes.of(values)] == np.sign(values) * notable).all()
+    assert len(classes.labels) == len(classes.colours) == len(classes.inner_breaks) + 1

@@ -9,7 +9,7 @@ from sfcore.narrative.findings import read_ranking
 from sfcore.results.coefficients import parameter_values
 from sfcore.results.fitting import fit_design
 from sfcore.results.growth import decompose
-from sfcore.results.measures import ranking
+from sfcore.results.measures import by_name, ranking
 from sfcore.results.spillovers import Spillovers
 from tests.helpers import changed, codes, column, wide
 from tests.results.test_spillovers import translog_case
@@ -47,7 +47,7 @@ def test_the_user_is_told_what_the_centers_rest_on(sample):
     assert {"centers-follow-weights", "negative-rho"} <= codes(fit) and "rho-not-significant" not in codes(
         fit
     )
-    words = read_ranking(fit, ranking(fit, "net", ["1986"], {}), "net", "1986")
+    words = read_ranking(fit, by_name(ranking(fit, "net", ["1986"], {}), "net"), "net", "1986")
     assert "compete" in words and "give" not in words
     assert "rho-not-significant" in codes(
         study.changed(model=study.model.replace(standard_errors="clustered")).fit()

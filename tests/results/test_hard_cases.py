@@ -10,7 +10,7 @@ from sfcore.files import FolderFiles
 from sfcore.models.settings import ModelSettings
 from sfcore.narrative.findings import read_ranking
 from sfcore.narrative.methods import methods_paragraph
-from sfcore.results.measures import ranking
+from sfcore.results.measures import by_name, ranking
 from sfcore.study.study import Study
 from sfcore.study.study_file import StudySettings
 from tests.helpers import changed, codes, column, squares, study
@@ -170,7 +170,7 @@ def test_under_fixed_intercepts_no_unit_is_called_best_and_no_absorbed_mean_is_c
     base = changed(sample("us-states")[0], spatial="none", unit_intercepts="fixed", mundlak="inputs")
     fit = base.fit()
     table = ranking(fit, "te", fit.periods, {})
-    assert table["unit"][0] not in read_ranking(fit, table, "te", "all periods")
+    assert table["unit"][0] not in read_ranking(fit, by_name(table, "te"), "te", "all periods")
     assert (
         "Mundlak means" not in methods_paragraph(fit, {})[0]
         and "fixed intercept" in methods_paragraph(fit, {})[0]

@@ -1,10 +1,11 @@
 """Compare: all nested specifications, saved fits side by side, and other weights."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, map_controls, measure_maps, outputs, steps, text
+from dashboard.parts import explorer, jobs, links, map_exports, map_style, measure_maps, outputs, steps, text
 from dashboard.parts.forms import Form, optional
 from dashboard.views.compare import robustness
 from dashboard.workspace import Workspace, basis
@@ -12,7 +13,8 @@ from sfcore.analysis import pairs
 from sfcore.export.journal import journal_table
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.diagrams import nesting_diagram
-from sfcore.figures.maps.study_maps import canvas_of, difference_map
+from sfcore.figures.explorer.scenes import plain_explorer
+from sfcore.figures.maps.study_maps import canvas_or_blank, difference_map
 from sfcore.results.result import FitResult
 from sfcore.study.project import Analysis
 from sfcore.types import Progress
@@ -144,27 +146,19 @@ def _pair(workspace: Workspace, fits: dict[str, FitResult], period: str | None) 
         st.info("These fits have no unit and period in common.")
         return
     saved = workspace.project.fits[next(iter(fits))]
-    if canvas := canvas_of(saved.study):
-        with st.container(horizontal=True, horizontal_alignment="right"):
-            thematic = difference_map(
-                canvas,
-                by_unit,
-                period or "mean of all periods",
-                map_controls.style(workspace, "difference", True),
-            )
-            map_controls.export(workspace, thematic, "difference-map")
-        outputs.web_map(thematic, height=480)
-    else:
-        difference = (by_unit.iloc[:, 1] - by_unit.iloc[:, 0]).to_frame("Difference")
-        outputs.chart(
-            study_charts.by_group(
-                difference,
-                measure_maps.choose_groups(workspace, saved),
-                "Efficiency: second less first",
-                "Difference",
-            ),
-            "difference-by-group",
+    canvas = canvas_or_blank(saved.study)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        groups = None if canvas.has_shapes else measure_maps.choose_groups(workspace, saved.study)
+        st.space("stretch")
+        style, frame = map_style.choose(workspace, "difference", True), period or "mean of all periods"
+        on_page = explorer.prepared(
+            "difference",
+            saved,
+            (list(fits), [id(each) for each in fits.values()], period, style, getattr(groups, "name", None)),
+            lambda: replace(plain_explorer(difference_map(canvas, by_unit, frame, style)), groups=groups),
         )
+        map_exports.buttons(workspace, on_page, "difference-map")
+    on_page.show("520px")
     st.markdown("**Rank changes, largest first**")
     changes = pairs.rank_changes(by_unit)
     names = measure_maps.unit_names(saved)

@@ -1,15 +1,21 @@
 """Data: the panel, the map, their join, and what is missing."""
 
+from dataclasses import replace
+
 import streamlit as st
 
-from dashboard.parts import links, map_controls, outputs, text
+from dashboard.parts import explorer, links, map_exports, map_style, measure_maps, outputs, text
 from dashboard.parts.forms import Form
 from dashboard.views.data import map_form, panel_form
 from dashboard.workspace import Workspace
 from sfcore.data.panel import Panel
+from sfcore.data.suggest import offered_terms
+from sfcore.design.labels import Labels
 from sfcore.errors import InputError, count
 from sfcore.figures.charts.diagrams import coverage_grid
-from sfcore.figures.maps.study_maps import canvas_of, coverage_map
+from sfcore.figures.explorer.explorer import Explorer
+from sfcore.figures.explorer.scenes import variable_explorer
+from sfcore.figures.maps.study_maps import canvas_of, canvas_or_blank, coverage_map
 
 
 def show(workspace: Workspace) -> None:
@@ -47,7 +53,34 @@ def show(workspace: Workspace) -> None:
         "What is missing": lambda: _missing(workspace, panel, joined),
         "Summary statistics": lambda: _summary(panel),
     }
+    if joined and panel.number_columns:
+        views["Explore a variable"] = lambda: _variable(workspace, panel)
     outputs.tabs("data", views)
+
+
+def _variable(workspace: Workspace, panel: Panel) -> None:
+    study, frontier = workspace.study, workspace.settings.frontier
+    canvas, (logs, plain) = canvas_or_blank(study), offered_terms(panel)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        form = Form(workspace, f"variable:{panel.name}")
+        form.values.setdefault("term", (plain or panel.number_columns)[0])
+        term = form.typed("term", "Variable, or an expression", [*plain, *logs], width=280)
+        if not term:
+            return
+        groups = None if canvas.has_shapes else measure_maps.choose_groups(workspace, study)
+        st.space("stretch")
+        style, label = (
+            map_style.choose(workspace, "variable", False),
+            Labels(frontier)(term) if frontier else term,
+        )
+        on_page = explorer.prepared(
+            "variable",
+            panel,
+            (term, label, style, getattr(groups, "name", None)),
+            lambda: replace(variable_explorer(study, canvas, term, label, style), groups=groups),
+        )
+        map_exports.buttons(workspace, on_page, "variable-map")
+    on_page.show()
 
 
 def _size_of(panel: Panel, on_map: bool) -> str:
@@ -86,8 +119,11 @@ def _missing(workspace: Workspace, panel: Panel, joined: bool) -> None:
     columns = st.columns(2 if canvas else 1)
     if canvas:
         with columns[0]:
-            thematic = coverage_map(canvas, coverage)
-            outputs.web_map(thematic, height=440)
-            map_controls.export(workspace, thematic, "coverage-map")
+            on_page = explorer.prepared(
+                "coverage", panel, chosen, lambda: Explorer(coverage_map(canvas, coverage), charts=False)
+            )
+            on_page.show("440px")
+            with st.container(horizontal=True):
+                map_exports.buttons(workspace, on_page, "coverage-map")
     with columns[-1]:
         outputs.figure(coverage_grid(coverage), "coverage")

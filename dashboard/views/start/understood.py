@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, outputs, steps, text
+from dashboard.parts import explorer, jobs, links, steps, text
 from dashboard.parts.builtin_maps import offer_builtin_maps
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
@@ -12,6 +12,7 @@ from sfcore.data.geography import match_to_map
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import named_variables, offered_terms, usual_term
 from sfcore.errors import InputError, count
+from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.maps.study_maps import canvas_of, coverage_map
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.study.first_model import fit_first_model
@@ -36,7 +37,8 @@ def show(workspace: Workspace, unused: dict[str, str]) -> None:
             st.rerun()
     if panel and (canvas := canvas_of(workspace.study)):
         with right:
-            outputs.web_map(coverage_map(canvas, panel.coverage([])), height=400)
+            coverage = Explorer(coverage_map(canvas, panel.coverage([])), charts=False)
+            explorer.prepared("coverage", panel, None, lambda: coverage).show("420px")
 
 
 def _files(workspace: Workspace) -> Panel | None:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard.parts import links, map_controls, outputs, steps, text
+from dashboard.parts import explorer, links, map_exports, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.views.weights import form as weights_form
 from dashboard.workspace import Workspace
@@ -14,6 +14,7 @@ from sfcore import limits
 from sfcore.errors import InputError, quote
 from sfcore.export.weights import WEIGHTS_FORMATS, write_weights
 from sfcore.figures.charts import study_charts
+from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.maps.study_maps import canvas_of, weights_map
 from sfcore.models.settings import ModelSettings
 from sfcore.study.study_file import weights_settings
@@ -111,14 +112,15 @@ def _describe(workspace: Workspace, weights: Weights) -> None:
         st.markdown(_headline(summary), width="stretch")
         links.link("Model", "Next: Model")
     text.notices([*weights.island_notices(), *weights.notices])
-    thematic = None
-    if canvas := canvas_of(workspace.study):
-        thematic = weights_map(canvas, weights)
-        outputs.web_map(thematic, height=480)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        if thematic:
-            st.caption("Click a unit to see its neighbours.", width="stretch")
-            map_controls.export(workspace, thematic, "weights-map")
+    canvas, on_page = canvas_of(workspace.study), None
+    if canvas:
+        on_page = explorer.prepared(
+            "weights", weights, id(canvas), lambda: Explorer(weights_map(canvas, weights), charts=False)
+        )
+        on_page.show("500px")
+    with st.container(horizontal=True, horizontal_alignment="right"):
+        if on_page:
+            map_exports.buttons(workspace, on_page, "weights-map")
         with st.popover("Export weights", icon=":material/download:"):
             _downloads(weights)
     names = canvas.names if canvas else {}

@@ -6,6 +6,7 @@ which stand for a unit's lasting effect.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,10 @@ class WhatIf:
     intervals: pd.DataFrame  # of each total
     summary: pd.DataFrame  # the mean total of the changed units, of the others and of all
     notices: list[Notice]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self.changes.join(self.intervals.drop(columns=["unit", "period", "total"]))
 
 
 class _Change:

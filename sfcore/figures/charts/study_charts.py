@@ -10,7 +10,7 @@ from sfcore.design.labels import SYMBOLS, Labels
 from sfcore.errors import percent
 from sfcore.figures.charts.chart import COLOURS, Chart, Series
 from sfcore.figures.classes import colours
-from sfcore.results.measures import MEASURES, by_frame, interval_columns, interval_name
+from sfcore.results.measures import MEASURES, by_frame
 from sfcore.results.result import FitResult
 from sfcore.types import Array
 from sfcore.weights.matrix import Weights
@@ -130,53 +130,6 @@ def spillover_densities(fit: FitResult, period: str | None = None) -> Chart:
     }
     return densities(
         f"Direct, indirect and total efficiency, {period or 'all periods'}", "Efficiency", samples
-    )
-
-
-def by_group(values: pd.DataFrame, groups: pd.Series | None, title: str, label: str) -> Chart:
-    """Stands in for a map: a dot for each unit over its group, with the groups in order of their means."""
-    group = (
-        pd.Series("All units", values.index)
-        if groups is None
-        else groups.reindex(values.index).replace("", "(none)")
-    )
-    names = list(values.iloc[:, -1].groupby(group).mean().sort_values(ascending=False).index)
-    place = group.map({name: index for index, name in enumerate(names)})
-    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(values)) / values.shape[1]
-    series = []
-    for index, frame in enumerate(values):
-        x = place + jitter + 0.7 * ((index + 0.5) / values.shape[1] - 0.5)
-        series.append(
-            Series(
-                f"Units, period {frame}" if frame.isdecimal() else frame,
-                x,
-                values[frame],
-                "points",
-                text=[f"{unit} ({name})" for unit, name in group.items()],
-            )
-        )
-    if values.shape[1] == 1 and len(names) <= 20:
-        means = values.iloc[:, 0].groupby(group).mean()[names]
-        series.append(Series("Group mean", np.arange(len(names)), means, "mark", COLOURS[1]))
-    return Chart(title, "" if groups is None else str(groups.name), label, series, names)
-
-
-def ranking_chart(table: pd.DataFrame, measure: str, fit: FitResult) -> Chart:
-    low, high = (table.get(column) for column in interval_columns(fit))
-    series = Series(
-        MEASURES[measure].label,
-        np.arange(1, len(table) + 1),
-        table[measure],
-        "points",
-        low=low,
-        high=high,
-        text=table.get("name", table["unit"]),
-    )
-    return Chart(
-        "Units in order" if low is None else f"Units in order, with {interval_name(fit)}s",
-        "Position",
-        MEASURES[measure].label,
-        [series],
     )
 
 

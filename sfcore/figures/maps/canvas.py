@@ -1,9 +1,7 @@
 """What a map is drawn on: a study's shapes or, failing those, its units' sites."""
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,6 +52,14 @@ class Canvas:
             owners=owners, labels=owners, geometry=shapely.points(points), crs=LON_LAT, centres=centres
         )
 
+    @classmethod
+    def without_shapes(cls, units: list[str]) -> "Canvas":
+        return cls(owners=units, labels=units, geometry=np.empty(0, dtype=object), crs=None, centres={})
+
+    @property
+    def has_shapes(self) -> bool:
+        return len(self.geometry) > 0
+
     @cached_property
     def names(self) -> dict[str, str]:
         return {owner: label for owner, label in zip(self.owners, self.labels, strict=True) if owner}
@@ -66,7 +72,7 @@ class Canvas:
     def of_points(self) -> bool:
         return bool((shapely.get_dimensions(self.geometry) == 0).all())
 
-    def _moved(self, move: Any, crs: pyproj.CRS | None) -> "Canvas":
+    def moved(self, move: Any, crs: pyproj.CRS | None) -> "Canvas":
         centres = dict(zip(self.centres, move(np.array(list(self.centres.values()))), strict=True))
         return replace(self, geometry=shapely.transform(self.geometry, move), crs=crs, centres=centres)
 
@@ -74,7 +80,7 @@ class Canvas:
         if self.crs is None or self.crs == crs:
             return self
         transformer = pyproj.Transformer.from_crs(self.crs, crs, always_xy=True)
-        return self._moved(lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1])), crs)
+        return self.moved(lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1])), crs)
 
     def select(self, kept: Array) -> "Canvas":
         owners, labels = (
@@ -97,7 +103,7 @@ class Canvas:
         points = shapely.get_coordinates(shown.geometry[shown.has_data])
         if np.ptp(eastward(points)[:, 0]) < np.ptp(points[:, 0]) - 100:
             torn = shapely.intersects(shown.geometry, shapely.LineString([(0, -90), (0, 90)]))
-            return shown.select(shown.has_data | ~torn)._moved(eastward, shown.crs)
+            return shown.select(shown.has_data | ~torn).moved(eastward, shown.crs)
         west, _, east, _ = shapely.bounds(shown.geometry).T
         geometry, torn = (
             shown.geometry.copy(),
@@ -105,37 +111,6 @@ class Canvas:
         )
         geometry[torn] = [_rejoined(shape) for shape in geometry[torn]]
         return replace(shown, geometry=geometry)
-
-    @cached_property
-    def over_base_map(self) -> "Canvas":
-        shown = self.in_one_piece
-        return replace(shown, geometry=simplified(shown.geometry, shown.extent))
-
-    @cached_property
-    def web_decimals(self) -> int:
-        span = float(np.ptp(self.extent.reshape(2, 2), axis=0).max()) or 1.0
-        return int(np.ceil(4.3 - np.log10(span)))
-
-    @cached_property
-    def web_geometry(self) -> str:
-        """JSON: for each feature, its dimension and its parts' rings.
-
-        A ring is a flat list of steps in x and y, in whole units of the last decimal kept.
-        """
-        parts, feature_of_part = single_parts(self.geometry)
-        dimensions = shapely.get_dimensions(self.geometry)
-        kept = shapely.get_dimensions(parts) == dimensions[feature_of_part]
-        parts, feature_of_part = parts[kept], feature_of_part[kept]
-        rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-        others = np.flatnonzero(shapely.get_dimensions(parts) < 2)
-        rings, part_of_ring = np.append(rings, parts[others]), np.append(part_of_ring, others)
-        rings_of_part: list[list[list[int]]] = [[] for _ in parts]
-        for part, steps in zip(part_of_ring.tolist(), _steps(rings, self.web_decimals), strict=True):
-            rings_of_part[part].append(steps)
-        features: list[list[Any]] = [[size, []] for size in dimensions.tolist()]
-        for feature, part_rings in zip(feature_of_part.tolist(), rings_of_part, strict=True):
-            features[feature][1].append(part_rings)
-        return json.dumps(features, separators=(",", ":"))
 
 
 def single_parts(geometry: Array) -> tuple[Array, Array]:
@@ -165,13 +140,3 @@ def simplified(geometry: Array, frame: Array) -> Array:
         return shapely.coverage_simplify(geometry, tolerance)
     except (shapely.errors.GEOSException, TypeError):  # not all polygons, or not a clean coverage
         return shapely.simplify(geometry, tolerance)
-
-
-def _steps(rings: Array, decimals: int) -> list[list[int]]:
-    """For each ring, its first point and then the step to each further one."""
-    points = np.rint(shapely.get_coordinates(rings) * 10.0**decimals).astype(np.int64)
-    edges = np.append(0, shapely.get_num_coordinates(rings).cumsum())
-    steps = np.diff(points, axis=0, prepend=0)
-    steps[edges[:-1]] = points[edges[:-1]]
-    flat = steps.ravel().tolist()
-    return [flat[2 * start : 2 * end] for start, end in pairwise(edges.tolist())]

@@ -10,6 +10,7 @@ import shapely
 
 from sfcore.figures.maps.canvas import Canvas, simplified, single_parts
 from sfcore.figures.maps.framing import MAIN, Parts, panels_of
+from sfcore.figures.maps.view import Extent
 from sfcore.types import Array
 
 _MARGIN = 0.025  # of the frame's longer side
@@ -34,9 +35,13 @@ class Layout:
     frame: Array
     insets: list[Inset]
     local: bool  # whether one scale bar and one north hold for the whole frame
+    projection: pyproj.Proj | None = None  # of the main frame, from degrees
+    cut: Array | None = None  # the part that is drawn, if not all is
 
     @property
     def bounds(self) -> Array:
+        if self.cut is not None:
+            return self.cut
         boxes = np.array([self.frame, *(inset.box for inset in self.insets)])
         return np.append(boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0))
 
@@ -50,7 +55,12 @@ def layout_of(canvas: Canvas) -> Layout:
     return _LAYOUTS[canvas]
 
 
-def _lay_out(source: Canvas) -> Layout:
+def cut_layout(canvas: Canvas, extent: Extent) -> Layout:
+    """A part of the same layout, with the detail that its larger scale can show."""
+    return _lay_out(canvas.in_one_piece, np.array(extent))
+
+
+def _lay_out(source: Canvas, cut: Array | None = None) -> Layout:
     pieces, feature = single_parts(source.geometry)
     with_data, known = source.has_data[feature], source.crs is not None
     panel = np.full(len(pieces), MAIN)
@@ -61,15 +71,14 @@ def _lay_out(source: Canvas) -> Layout:
     local = known and not _spans_the_world(pieces[main])
     if local:  # the far side of the globe does not project
         pieces[~with_data] = _clipped(pieces[~with_data], _padded(shapely.total_bounds(pieces[main]), 0.5))
-    pieces[panel == MAIN] = (
-        _projected(pieces[panel == MAIN], pieces[main]) if known else pieces[panel == MAIN]
-    )
+    projection = _projection(pieces[main]) if known else None
+    pieces[panel == MAIN] = _projected(pieces[panel == MAIN], projection)
     frame = _padded(shapely.total_bounds(pieces[main]), _MARGIN, widen=True)
     pieces[~with_data] = _clipped(pieces[~with_data], frame)
 
     far = [panel == number for number in range(1, panel.max() + 1)]
     for chosen in far:
-        pieces[chosen] = _projected(pieces[chosen], pieces[chosen]) if known else pieces[chosen]
+        pieces[chosen] = _projected(pieces[chosen], _projection(pieces[chosen]) if known else None)
     areas = shapely.area(pieces)
     insets = []
     for chosen, box in zip(far, _inset_boxes(frame, len(far)), strict=True):
@@ -77,7 +86,14 @@ def _lay_out(source: Canvas) -> Layout:
         name, unit = _inset_name(source, owners, areas, chosen)
         insets.append(Inset(box, name, unit, f" ×{float(f'{scale:.2g}'):g}" if scale else ""))
     centres = _centres(pieces[with_data], owners[with_data], panel[with_data], areas[with_data])
-    return Layout(_gathered(source, pieces, feature, panel, frame, centres), frame, insets, local)
+    if cut is not None:
+        window = shapely.box(*cut)
+        pieces[~shapely.intersects(shapely.envelope(pieces), window)] = shapely.Point()
+        centres = {unit: xy for unit, xy in centres.items() if (cut[:2] < xy).all() and (xy < cut[2:]).all()}
+        insets = [each for each in insets if window.intersects(shapely.box(*each.box))]
+        local = local and window.intersects(shapely.box(*frame))
+    canvas = _gathered(source, pieces, feature, panel, frame if cut is None else cut, centres)
+    return Layout(canvas, frame, insets, local, projection, cut)
 
 
 def _parts(pieces: Array, owners: Array, in_degrees: bool) -> Parts:
@@ -93,13 +109,18 @@ def _spans_the_world(pieces: Array) -> bool:
     return bool(east - west > 140 or north - south > 120)
 
 
-def _projected(pieces: Array, around: Array) -> Array:
+def _projection(around: Array) -> pyproj.Proj:
     """Lambert's azimuthal projection about the middle of `around`; Equal Earth if that spans the world."""
     west, south, east, north = shapely.total_bounds(around)
     name = f"+proj=laea +lat_0={(south + north) / 2} +lon_0={(west + east) / 2}"
     if _spans_the_world(around):
         name = f"+proj=eqearth +over +lon_0={(west + east) / 2}"
-    project = pyproj.Proj(f"{name} +ellps=WGS84")
+    return pyproj.Proj(f"{name} +ellps=WGS84")
+
+
+def _projected(pieces: Array, project: pyproj.Proj | None) -> Array:
+    if project is None:
+        return pieces
     # Long straight borders, such as parallels, must bend.
     dense = pieces.copy()
     long = shapely.length(pieces) > 4
@@ -180,7 +201,7 @@ def _gathered(
     canvas = Canvas(
         owners=[source.owners[each] for each in kept],
         labels=[source.labels[each] for each in kept],
-        geometry=shapely.geometrycollections(pieces[shown], indices=position),
+        geometry=shapely.geometrycollections(pieces[shown], indices=position) if len(kept) else pieces[:0],
         crs=None,
         centres=centres,
     )
@@ -195,7 +216,8 @@ def _with_dots(canvas: Canvas, radius: float) -> Canvas:
     if len(canvas.centres) > _MOST_FOR_DOTS:
         return canvas
     area, geometry = shapely.area(canvas.geometry), canvas.geometry.copy()
-    tiny = canvas.has_data & (area > 0) & (area < radius**2)
+    placed = np.array([owner in canvas.centres for owner in canvas.owners], dtype=bool)
+    tiny = placed & (area > 0) & (area < radius**2)
     for index in np.flatnonzero(tiny):
         dot = shapely.Point(canvas.centres[canvas.owners[index]]).buffer(radius, quad_segs=4)
         geometry[index] = shapely.union_all(shapely.make_valid([dot, *shapely.get_parts(geometry[index])]))

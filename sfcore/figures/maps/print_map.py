@@ -9,45 +9,51 @@ from collections.abc import Sequence
 from typing import Any
 
 from sfcore.figures.classes import border_on
-from sfcore.figures.maps.layout import layout_of
+from sfcore.figures.maps.layout import cut_layout, layout_of
 from sfcore.figures.maps.print_labels import SIZE
-from sfcore.figures.maps.print_panel import MARK_DASHES, Panel, swatches
+from sfcore.figures.maps.print_panel import MARK_DASHES, Panel, selection_colour, swatches
 from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.thematic import ThematicMap
+from sfcore.figures.maps.view import MOST_OUTLINED, View
 from sfcore.figures.printing import CM, render
 
 _POINTS = 72 * CM  # in a centimetre
 _EDGE, _LINE, _LEGEND_SIZE = 4, 13, 7.5
 _TALLEST = 1.1  # the maps' height, in widths of the page
+_PART = "Part of the map. The classes and counts are those of all of it."
 _PLAIN = PrintStyle()
 
 
 def to_image(
-    thematic: ThematicMap, frames: Sequence[str], kind: str, dpi: int = 300, style: PrintStyle = _PLAIN
+    thematic: ThematicMap, view: View, kind: str, dpi: int = 300, style: PrintStyle = _PLAIN
 ) -> bytes:
-    thematic, layout = thematic.on_common_classes(frames), layout_of(thematic.canvas)
+    frames = view.frames
+    thematic = thematic.on_common_classes(frames)
+    layout = cut_layout(thematic.canvas, view.extent) if view.extent else layout_of(thematic.canvas)
     width = style.width_cm * _POINTS
     columns = len(frames) if len(frames) < 4 else min(math.ceil(math.sqrt(len(frames))), 4)
     rows, cell = math.ceil(len(frames) / columns), (width - _EDGE) / columns
     across, up = layout.bounds[2:] - layout.bounds[:2]
-    panel = Panel(thematic, layout, style, min((cell - _EDGE) / across, _TALLEST * width / rows / up))
+    scale = min((cell - _EDGE) / across, _TALLEST * width / rows / up)
+    panel = Panel(thematic, layout, style, scale, view.selection)
 
     heading = thematic.heading + (f", {frames[0]}" if len(frames) == 1 and frames[0] else "")
     title = textwrap.wrap(heading, int(width / 5.6)) if style.titled else []
     top, subtitle = _EDGE + _LINE * len(title), _LINE * (len(frames) > 1)
     step = subtitle + panel.size[1] + _EDGE
     furniture = _LINE * (layout.local and (style.scale_bar or style.north_arrow))
-    entries = _legend_entries(thematic, frames, style)
+    entries = _legend_entries(thematic, frames, style) + _selection_entry(view, style)
     widest = max((len(label) for label, _ in entries), default=0) * 0.58 * _LEGEND_SIZE + 32
     legend_rows = math.ceil(len(entries) / max(int(width / widest), 1))
     key = textwrap.wrap(panel.key(frames[0]), int(width / 3.9)) if len(frames) == 1 else []
-    legend_height = 24 + 11.5 * legend_rows + 8.5 * len(key)
+    notes = key + textwrap.wrap(_PART if view.extent else "", int(width / 3.9))
+    legend_height = 24 + 11.5 * legend_rows + 8.5 * len(notes)
     height = top + rows * step + furniture + legend_height
 
     def draw(figure: Any) -> None:
         figure.set_layout_engine("none")
         figure.text(0.5, 1 - _EDGE / height, "\n".join(title), size=10, ha="center", va="top")
-        figure.text(0.5, _EDGE / height, "\n".join(key), size=SIZE, ha="center", va="bottom")
+        figure.text(0.5, _EDGE / height, "\n".join(notes), size=SIZE, ha="center", va="bottom")
         for number, frame in enumerate(frames):
             left = _EDGE / 2 + cell * (number % columns + 0.5) - panel.size[0] / 2
             bottom = height - top - step * (number // columns + 1)
@@ -61,7 +67,9 @@ def to_image(
         columns_of_legend = math.ceil(len(entries) / max(legend_rows, 1)) or 1
         _draw_legend(figure, thematic.measure, entries, columns_of_legend, legend_height / height)
 
-    return render(draw, width_cm=style.width_cm, height_cm=height / _POINTS, kind=kind, dpi=dpi)
+    return render(
+        draw, width_cm=style.width_cm, height_cm=height / _POINTS, kind=kind, dpi=dpi, title=heading
+    )
 
 
 def _draw_furniture(panel: Panel, axes: Any) -> None:
@@ -90,6 +98,15 @@ def _legend_entries(
             (label, {"facecolor": "none", "edgecolor": "black", "linewidth": 1.1, "linestyle": dashes})
         )
     return entries
+
+
+def _selection_entry(view: View, style: PrintStyle) -> list[tuple[str, dict[str, Any]]]:
+    if not view.selection:
+        return []
+    label, colour = f"{style.selection_label} ({len(view.selection):,})", selection_colour(style)
+    if len(view.selection) > MOST_OUTLINED:
+        label, colour = f"{label}: in full colour", "none"
+    return [(label, {"facecolor": "none", "edgecolor": colour, "linewidth": 1.7})]
 
 
 def _draw_legend(

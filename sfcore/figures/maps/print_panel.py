@@ -5,14 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from sfcore.figures.classes import NO_DATA, border_on
 from sfcore.figures.maps.canvas import single_parts
-from sfcore.figures.maps.layout import Layout
+from sfcore.figures.maps.layout import Layout, layout_of
 from sfcore.figures.maps.print_labels import SIZE, Room, draw_names, shortened
 from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.thematic import ThematicMap
+from sfcore.figures.maps.view import MOST_OUTLINED, MOST_UNFADED
 from sfcore.figures.printing import can_print
 from sfcore.types import Array
 
@@ -30,12 +32,24 @@ def swatches(thematic: ThematicMap, frame: str, style: PrintStyle) -> list[tuple
     return [*zip(classes.greys(), hatches, strict=True), ("#ffffff", "...." if 0 in classes.sides else "")]
 
 
+def selection_colour(style: PrintStyle) -> str:
+    return "#777777" if style.greyscale else "#e8590c"
+
+
+def _paler(colours: Array, chosen: Array) -> Array:
+    def pale(colour: str) -> str:
+        return "#" + bytes(round(255 - 0.22 * (255 - each)) for each in bytes.fromhex(colour[1:])).hex()
+
+    return np.array([pale(colour) if fade else colour for colour, fade in zip(colours, chosen, strict=True)])
+
+
 @dataclass(frozen=True)
 class Panel:
     thematic: ThematicMap
     layout: Layout
     style: PrintStyle
     scale: float  # points for each unit of the layout
+    selection: tuple[str, ...] = ()
 
     def _points(self, xy: Array) -> Array:
         return (np.reshape(xy, (-1, 2)) - self.layout.bounds[:2]) * self.scale
@@ -55,6 +69,8 @@ class Panel:
         fills, hatches = np.array(swatches(thematic, frame, self.style)).T
         number = thematic.class_numbers(frame).reindex(owners, fill_value=-1).to_numpy()[feature]
         marks = thematic.drawn_marks(frame).reindex(owners, fill_value=0).to_numpy()[feature]
+        selected = pd.Index(owners, dtype=object).isin(self.selection)[feature]
+        faded = ~selected & (len(self.selection) > MOST_UNFADED)
         border = 0.1 if len(owners) > 500 else 0.3
         dot = 2.5 if len(pieces) > 2000 else 4.5
 
@@ -62,16 +78,21 @@ class Panel:
             for hatch in np.unique(hatches[number[chosen]]):
                 which = chosen & (hatches[number] == hatch)
                 colours = fills[number[which]]
+                edges = np.array([border_on(each) for each in colours])
+                colours, edges = (_paler(each, faded[which]) for each in (colours, edges))
                 look = {"linewidths": border, "hatch": hatch or None, "zorder": zorder}
-                _draw(axes, pieces[which], colours, [border_on(each) for each in colours], dot, look)
+                _draw(axes, pieces[which], colours, list(edges), dot, look)
 
-        fill(marks == 0, 1)
+        fill((marks == 0) & ~selected, 1)
         # An outline lies under its unit, so that it hides none of even the smallest.
         for mark, dashes in enumerate(MARK_DASHES, 1):
             ink = [_INK] * int((marks == mark).sum())
             look = {"linewidths": 2.2, "linestyles": [dashes], "zorder": 2}
             _draw(axes, pieces[marks == mark], np.array(ink), ink, dot, look)
-        fill(marks > 0, 3)
+        if len(self.selection) <= MOST_OUTLINED:
+            ink = [selection_colour(self.style)] * int(selected.sum())
+            _draw(axes, pieces[selected], np.array(ink), ink, dot, {"linewidths": 3.4, "zorder": 1.5})
+        fill((marks > 0) | selected, 3)
         if thematic.show_links:
             self._draw_links(axes)
         self._draw_names(axes, frame, taken=self._draw_insets(axes), keyed=keyed)
@@ -79,9 +100,10 @@ class Panel:
     def _draw_links(self, axes: Any) -> None:
         from matplotlib.collections import LineCollection
 
-        centres, links = self.layout.canvas.centres, next(iter(self.thematic.neighbours.values()))
-        ends = [(a, b) for a, others in links.items() for b, _ in others if a in centres and b in centres]
-        segments = self._points(np.array([(centres[a], centres[b]) for a, b in ends])).reshape(-1, 2, 2)
+        centres = layout_of(self.thematic.canvas).canvas.centres  # also of the units that are cut off
+        links = self.thematic.links[0].among(pd.Index(centres)).tocoo()
+        points = self._points(np.array(list(centres.values())))
+        segments = np.stack([points[links.row], points[links.col]], axis=1)
         colour = _INK if self.style.greyscale else "#c2410c"
         axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.4, zorder=4))
 
@@ -90,11 +112,13 @@ class Panel:
         from matplotlib.patches import Rectangle
 
         captions = []
+        box: dict[str, Any] = {"fill": False, "edgecolor": _FAINT, "linewidth": 0.4, "clip_on": False}
+        if self.layout.cut is not None:
+            axes.add_patch(Rectangle((0, 0), *self.size, zorder=4, **box))
         for inset in self.layout.insets:
             low, high = self._points(inset.box)
-            axes.add_patch(
-                Rectangle(low, *(high - low), fill=False, edgecolor=_FAINT, linewidth=0.4, clip_on=False)
-            )
+            low, high = np.maximum(low, 0), np.minimum(high, self.size)
+            axes.add_patch(Rectangle(low, *(high - low), **box))
             size = min(SIZE, 0.16 * (high - low)[1])
             label = (
                 shortened(
@@ -113,7 +137,11 @@ class Panel:
         return name if can_print(name) else unit
 
     def _marked(self, frame: str) -> list[str]:
-        return [] if self.style.names == "none" else list(self.thematic.drawn_marks(frame).index)
+        if self.style.names == "none":
+            return []
+        selected = self.selection if len(self.selection) <= MOST_UNFADED else ()
+        units = dict.fromkeys([*selected, *self.thematic.drawn_marks(frame).index])
+        return [unit for unit in units if unit in self.layout.canvas.centres]
 
     @property
     def _crowded(self) -> bool:
@@ -153,19 +181,17 @@ class Panel:
         axes.text(6 + length, -7, f"{km:,g} km", size=SIZE, va="center")
 
     def draw_north_arrow(self, axes: Any) -> None:
-        """Under the middle of the frame, where north is straight up."""
-        x = self._points(self.layout.frame)[:, 0].mean()
-        axes.plot(
-            [x, x],
-            [-11, -3],
-            color=_INK,
-            linewidth=0.6,
-            marker="^",
-            markevery=[1],
-            markersize=3,
-            clip_on=False,
-        )
-        axes.text(x + 4, -7, "N", size=SIZE, va="center")
+        """Under the middle of the main frame, pointing as north does there."""
+        assert self.layout.projection
+        corners = (self.layout.frame if self.layout.cut is None else self.layout.cut).reshape(2, 2)
+        middle = corners.mean(axis=0)
+        longitude, latitude = self.layout.projection(middle[0], middle[1], inverse=True)
+        north = np.array(self.layout.projection(longitude, latitude + 1e-3)) - middle
+        foot = np.array([self._points(middle)[0, 0], -12])
+        tip = foot + 11 * north / np.hypot(*north)
+        look = {"arrowstyle": "-|>", "color": _INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", tip, foot, arrowprops=look, annotation_clip=False, size=6)
+        axes.text(foot[0] + 5, -7, "N", size=SIZE, va="center")
 
 
 def _draw(axes: Any, pieces: Array, fills: Array, edges: list[str], dot: float, look: dict[str, Any]) -> None:

@@ -11,3 +11,4 @@ class PrintStyle:
     scale_bar: bool = False
     north_arrow: bool = False
     greyscale: bool = False
+    selection_label: str = "Selected"

@@ -5,25 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sfcore.analysis.diagnostics import CLUSTERS
 from sfcore.analysis.what_if.change import WhatIf
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
 from sfcore.figures.classes import categories, classify
+from sfcore.figures.maps import links
 from sfcore.figures.maps.canvas import Canvas
-from sfcore.figures.maps.thematic import MapStyle, Neighbours, ThematicMap
-from sfcore.models.terms import used_weights
-from sfcore.numerics.multiplier import Multiplier
-from sfcore.results.coefficients import parameter_values
-from sfcore.results.measures import MEASURES, by_frame, details_of, interval_flags
+from sfcore.figures.maps.thematic import Interval, MapStyle, ThematicMap
+from sfcore.models.terms import networks, used_weights
+from sfcore.results.measures import (
+    MEASURES,
+    by_frame,
+    details_of,
+    interval_columns,
+    interval_flags,
+    interval_name,
+)
 from sfcore.results.result import FitResult
 from sfcore.study.study import Study
 from sfcore.weights.matrix import Weights
 
-_LISTED = 12
-_EXACT_INFLUENCE_UNITS = 1_500
+_NEGLIGIBLE = 0.01  # of the largest change
 
 
 def canvas_of(study: Study, prefer_sites: bool = False) -> Canvas | None:
@@ -42,53 +46,8 @@ def canvas_of(study: Study, prefer_sites: bool = False) -> Canvas | None:
     return study.remembered(("canvas", settings.data, settings.geometry), lambda: Canvas.of_shapes(geography))
 
 
-def strongest(matrix: sparse.csr_array, ids: Sequence[str], most: int = _LISTED) -> Neighbours:
-    """The largest entries of each row, off the diagonal."""
-    entries = matrix.tocoo()
-    kept = (entries.row != entries.col) & (np.abs(entries.data) > 1e-12)
-    rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
-    order = np.lexsort((-np.abs(values), rows))
-    order = order[np.arange(len(order)) - np.searchsorted(rows[order], rows[order]) < most]
-    listed: dict[str, list[tuple[str, float]]] = {}
-    for row, column, value in zip(
-        rows[order].tolist(), columns[order].tolist(), values[order].tolist(), strict=True
-    ):
-        listed.setdefault(ids[row], []).append((ids[column], value))
-    return listed
-
-
-def _neighbours(weights: Weights, most: int = _LISTED) -> dict[str, Neighbours]:
-    heading = (
-        "Neighbours" if weights.neighbour_counts.max() <= most else f"Strongest neighbours (up to {most})"
-    )
-    return {f"{heading}, with weights": strongest(weights.matrix, weights.ids, most)}
-
-
-def influence(study: Study, fit: FitResult) -> dict[str, Neighbours]:
-    """The largest entries of each unit's column and row of the multiplier; of Σ ρW in a large study."""
-    units = list(fit.efficiency["unit"].unique())
-    rhos = {
-        each.weights: value
-        for each, value in parameter_values(fit.coefficients).items()
-        if each[:2] == ("spatial", "rho")
-    }
-    matrices = [study.weights(name).aligned(units).matrix for name in rhos]
-    multiplier = Multiplier(len(units), list(np.nan_to_num(list(rhos.values()))), matrices)
-    exact = len(units) <= _EXACT_INFLUENCE_UNITS
-    full = multiplier.feedback
-    if exact:
-        dense = multiplier.solver.solve(np.eye(len(units)))
-        size = np.abs(dense)
-        rank = max(len(units) - 7, 0)
-        notable = (size >= np.partition(size, rank, axis=1)[:, [rank]]) | (
-            size >= np.partition(size, rank, axis=0)[[rank]]
-        )
-        full = sparse.csr_array(dense * notable)
-    note = "" if exact else " (first round)"
-    return {
-        f"Affects most{note}": strongest(full.T.tocsr(), units, 6),
-        f"Most affected by{note}": strongest(full, units, 6),
-    }
+def canvas_or_blank(study: Study, prefer_sites: bool = False) -> Canvas:
+    return canvas_of(study, prefer_sites) or Canvas.without_shapes(study.joined_panel.units)
 
 
 def weights_map(canvas: Canvas, weights: Weights) -> ThematicMap:
@@ -125,7 +84,7 @@ def weights_map(canvas: Canvas, weights: Weights) -> ThematicMap:
         details=details,
         marks=marks,
         mark_labels=("Island",) if weights.islands else (),
-        neighbours=_neighbours(weights, most),
+        links=(links.neighbours(weights, most),),
         show_links=True,
     )
 
@@ -155,9 +114,9 @@ def measure_map(
     values = by_frame(fit, measure, ranges)
     beside = details_of(fit, measure, one_period=all(len(each) == 1 for each in (ranges or {}).values()))
     details = {label: by_frame(fit, name, ranges) for name, label in beside.items()}
-    marks, neighbours = None, {}
+    marks = None
     mark_labels: tuple[str, ...] = ()
-    if about.net and not about.part:
+    if about.has_centers:
         marks, mark_labels = (values.round(12) > 0).astype(int), ("Center",)
         flags = interval_flags(fit, measure, ranges)
         if flags is not None:
@@ -165,13 +124,6 @@ def measure_map(
                 marks * (2 - flags.reindex_like(values).eq(True)),
                 ("Center, distinguishable from 0", "Center, not distinguishable"),
             )
-    if about.spills:
-        neighbours = study.remembered(
-            ("influence", fit.fingerprints, fit.coefficients["estimate"].tolist()),
-            lambda: influence(study, fit),
-        )
-    elif names := used_weights(fit.model) or list(study.settings.weights):
-        neighbours = _neighbours(study.weights(names[0]))
     return ThematicMap(
         about.title,
         about.label,
@@ -184,8 +136,24 @@ def measure_map(
         marks=marks,
         mark_labels=mark_labels,
         marks_strongest=True,
-        neighbours=neighbours,
+        interval=_interval(fit, beside),
+        share=about.share,
+        links=_links(study, fit, about.spills),
     )
+
+
+def _interval(fit: FitResult, beside: dict[str, str]) -> Interval | None:
+    low, high = interval_columns(fit)
+    return Interval(interval_name(fit), beside[low], beside[high]) if low in beside else None
+
+
+def _links(study: Study, fit: FitResult, spills: bool) -> tuple[links.Links, ...]:
+    """Who gives and receives, where the fit has a multiplier; otherwise, who is a neighbour."""
+    if spills or networks(fit.model, "y"):
+        key = ("influence", fit.fingerprints, fit.coefficients["estimate"].tolist())
+        return study.remembered(key, lambda: links.influence(study, fit))
+    names = used_weights(fit.model) or list(study.settings.weights)
+    return tuple(links.neighbours(study.weights(name)) for name in names[:1])
 
 
 def difference_map(canvas: Canvas, by_unit: pd.DataFrame, frame: str, style: MapStyle) -> ThematicMap:
@@ -204,19 +172,17 @@ def difference_map(canvas: Canvas, by_unit: pd.DataFrame, frame: str, style: Map
 
 
 def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, style: MapStyle) -> ThematicMap:
-    """`part` is "received" or "total". The units that were changed are outlined."""
-    table, labels, scenario = outcome.changes.merge(outcome.intervals), Labels(fit.frontier), outcome.scenario
+    """`part` is "received" or "total"."""
+    table, labels, scenario = outcome.table, Labels(fit.frontier), outcome.scenario
 
     def wide(column: str) -> pd.DataFrame:
         return table.pivot(index="unit", columns="period", values=column)[fit.periods]
 
-    level = percent(fit.model.level)
+    interval = f"{percent(fit.model.level)} interval"
     names = {"own": "Own", "received": "Received", "total": "Whole change"}
-    ends = {"ci_low": f"Whole change, {level} from", "ci_high": f"Whole change, {level} to"}
+    ends = {"ci_low": f"Whole change, {interval} from", "ci_high": f"Whole change, {interval} to"}
     values = wide(part)
-    if not style.side and values.min().min() > -1e-12:  # so that no change is not coloured as a loss
-        style = replace(style, side=1)
-    changed = values.index.isin(scenario.units)
+    style = replace(style, negligible=_NEGLIGIBLE)
     return ThematicMap(
         f"Change in {labels(fit.frontier.output)} if {labels(scenario.term)} changes by {scenario.amount:+g}",
         names[part],
@@ -225,8 +191,7 @@ def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, styl
         style.classes(values),
         style=style,
         details={label: wide(column) for column, label in (names | ends).items() if column != part},
-        marks=values.notna().mul(changed, axis=0).astype(int),
-        mark_labels=("Changed",),
+        interval=Interval(interval, *ends.values()) if part == "total" else None,
     )
 
 

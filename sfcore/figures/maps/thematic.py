@@ -1,22 +1,27 @@
-"""A thematic map as data. web_map and print_map draw it."""
+"""A thematic map as data. The explorer and print_map draw it."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from sfcore.data.shapes import LON_LAT
+from sfcore.errors import InputError, listing
 from sfcore.figures.classes import Classes, classify
 from sfcore.figures.maps.canvas import Canvas
 from sfcore.figures.maps.layout import layout_of
+from sfcore.figures.maps.links import Links
 from sfcore.types import Array
 
-Neighbours = Mapping[str, Sequence[tuple[str, float]]]
+
+class Interval(NamedTuple):
+    """Its name, and those of the details that hold its ends."""
+
+    name: str
+    low: str
+    high: str
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class MapStyle:
     base_map: bool = False
     side: int = 0  # of a diverging scale: 1 or −1 colours only what is above or below 0
     most_marks: int = 10
+    negligible: float = 0.0  # of a diverging scale: this share of the largest size is left blank
 
     @property
     def marks_shown(self) -> int:
@@ -44,6 +50,7 @@ class MapStyle:
                 count=self.count,
                 palette=self.palette,
                 custom=self.custom,
+                negligible=self.negligible,
             )
             return classes.one_side(self.side) if self.side else classes
 
@@ -64,7 +71,9 @@ class ThematicMap:
     parts: tuple[str, ...] = ()  # the details that add up to the value
     marks: pd.DataFrame | None = None  # 0: none; otherwise the position in `mark_labels`, plus 1
     mark_labels: tuple[str, ...] = ()
-    neighbours: dict[str, Neighbours] = field(default_factory=dict)  # by heading
+    interval: Interval | None = None  # of the value
+    share: bool = False  # the value lies between 0 and 1
+    links: tuple[Links, ...] = ()
     marks_strongest: bool = False  # only the `most_marks` largest values are outlined
     show_links: bool = False
     categorical: bool = False
@@ -76,6 +85,15 @@ class ThematicMap:
     @property
     def frames(self) -> list[str]:
         return list(self.values.columns)
+
+    @cached_property
+    def names(self) -> pd.Series:
+        units = self.values.index
+        return pd.Series([self.canvas.names.get(unit, unit) for unit in units.tolist()], units)
+
+    def named(self, frame: str) -> pd.Series:
+        """The frame's values by the units' names."""
+        return self.values[frame].set_axis(self.names).dropna()
 
     def class_numbers(self, frame: str) -> pd.Series:
         return pd.Series(
@@ -100,7 +118,8 @@ class ThematicMap:
     def without_data(self, frame: str) -> int:
         """Of the shapes in view."""
         coloured = int((np.isfinite(self.values[frame].to_numpy(dtype=float)) & self._drawn).sum())
-        return layout_of(self.canvas).canvas.owners.count("") + len(self.canvas.names) - coloured
+        unowned = layout_of(self.canvas).canvas.owners.count("") if self.canvas.has_shapes else 0
+        return unowned + len(self.canvas.names) - coloured
 
     def on_common_classes(self, frames: Sequence[str]) -> "ThematicMap":
         """With one set of classes for these frames."""
@@ -137,47 +156,26 @@ class ThematicMap:
             )
         return labels
 
-    def table(self) -> pd.DataFrame:
-        """The mapped numbers, long."""
-        pieces = []
-        for frame, classes in zip(self.frames, self.classes, strict=True):
-            piece = pd.DataFrame(
-                {
-                    "name": self.values.index.map(self.canvas.names),
-                    "period": frame,
-                    "value": self.values[frame],
-                }
-            )
-            piece["class"] = np.array([*classes.labels, ""], dtype=object)[self.class_numbers(frame)]
-            piece = piece.assign(**{name: detail[frame] for name, detail in self.details.items()})
-            if self.marks is not None:
-                labels = np.array(["", *self.mark_labels], dtype=object)
-                piece["mark"] = labels[self.marks[frame].to_numpy(dtype=int)]
-            pieces.append(piece.dropna(subset="value").rename_axis("unit").reset_index())
-        table = pd.concat(pieces, ignore_index=True)
-        # Programs may read the columns by position, so the parts follow the mark.
-        return table[[*table.columns.drop(list(self.parts)), *self.parts]]
 
-    def geojson(self, frames: Sequence[str]) -> bytes:
-        """The full shapes, in longitude and latitude if their CRS is known,
-        with each frame's value and class.
-        """
-        canvas = self.canvas.projected(LON_LAT)
-        shapes = shapely.to_geojson(shapely.orient_polygons(canvas.geometry))
-        features = [
-            f'{{"type":"Feature","properties":{json.dumps(record, ensure_ascii=False)},"geometry":{shape}}}'
-            for record, shape in zip(self._properties(frames), shapes, strict=True)
-        ]
-        return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()
-
-    def _properties(self, frames: Sequence[str]) -> list[dict[str, Any]]:
-        """A record for each feature of the canvas."""
-        canvas, table = self.canvas, self.table()
-        properties = pd.DataFrame({"unit": [owner or None for owner in canvas.owners], "name": canvas.labels})
-        for frame in frames:
-            columns = table[table["period"] == frame].set_index("unit").drop(columns=["name", "period"])
-            colours = self.classes[self.frames.index(frame)].colours
-            columns["fill"] = self.class_numbers(frame).map(dict(enumerate(colours)))
-            columns = columns.add_suffix(f" {frame}") if len(frames) > 1 else columns.assign(period=frame)
-            properties = properties.join(columns, on="unit")
-        return properties.astype(object).where(properties.notna(), None).to_dict("records")
+def side_by_side(maps: Mapping[str, ThematicMap], frame: str) -> ThematicMap:
+    """One frame of several maps, as the frames of one map on common classes."""
+    if lacking := [label for label, each in maps.items() if frame not in each.frames]:
+        raise InputError(f"There are no values for {frame} in {listing(lacking)}. Choose another period.")
+    first = next(iter(maps.values()))
+    values = pd.DataFrame({label: each.values[frame] for label, each in maps.items()})
+    same_measure = all(each.measure == first.measure for each in maps.values())
+    marks = None
+    if first.marks is not None and all(each.mark_labels == first.mark_labels for each in maps.values()):
+        tables = {label: each.marks[frame] for label, each in maps.items() if each.marks is not None}
+        marks = pd.DataFrame(tables).reindex_like(values).fillna(0)
+    return ThematicMap(
+        f"{first.title}, {frame}" if same_measure else frame[:1].upper() + frame[1:],
+        first.measure if same_measure else "",
+        first.canvas,
+        values,
+        replace(first.style, common=True).classes(values),
+        style=first.style,
+        marks=marks,
+        mark_labels=first.mark_labels,
+        marks_strongest=first.marks_strongest,
+    )

@@ -1,0 +1,7 @@
+// An exported page, on the map that folium has made.
+function openPage(leafletMap, data, view) {
+  document.title = data.title;
+  leafletMap.getContainer().remove();
+  const explorer = new Explorer(document.body, data, view, leafletMap);
+  matchMedia("(prefers-color-scheme: dark)").onchange = () => explorer.resize();
+}
