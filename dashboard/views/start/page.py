@@ -2,69 +2,35 @@
 
 import streamlit as st
 
-from dashboard.parts import jobs, links, steps, text
+from dashboard.parts import links, text
 from dashboard.parts.forms import Form
-from dashboard.views.start import understood
+from dashboard.views.start import samples, understood
 from dashboard.workspace import Workspace
 from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES
 from sfcore.files import SHAPEFILE_PARTS, suffix, unzip
-from sfcore.study.bundle import gathered, open_bundle
+from sfcore.study.bundle import open_bundle
 from sfcore.study.intake import understand
 from sfcore.study.project import PROJECT_SUFFIX, Project
-from sfcore.study.samples import load_sample, sample_folder
 from sfcore.weights.formats import WEIGHTS_SUFFIXES
-
-_SAMPLES = {
-    "world": (
-        "The world",
-        True,
-        "144 countries, 1992–2017. Lasting and passing inefficiency. It passes its checks.",
-    ),
-    "us-public-capital": (
-        "US public capital",
-        True,
-        "48 states, 1970–1986. Does public capital pay? It passes its checks.",
-    ),
-    "us-states": (
-        "US states",
-        True,
-        "The same states, pooled, with all four spatial terms. See what failed checks change.",
-    ),
-    "italy-provinces": (
-        "Italian provinces",
-        False,
-        "107 provinces. A farm panel drawn from known, published values.",
-    ),
-    "rice-farms": (
-        "Rice farms",
-        True,
-        "171 Indonesian farms in six villages. Each farm's own inefficiency; no map.",
-    ),
-    "world-countries": (
-        "World countries",
-        True,
-        "22 countries, 1980–2019. Two networks, and who spreads productivity growth.",
-    ),
-    "bank-branches": (
-        "Bank branches",
-        False,
-        "80 banks linked through two branch networks, mapped by their sites.",
-    ),
-}
 
 
 def show(workspace: Workspace) -> None:
-    st.title("Frontier Atlas", anchor=False)
+    st.header("Frontier Atlas", anchor=False)
     st.markdown(
         "Spatial stochastic frontier analysis: how efficient each region or firm is, "
         "how much of that comes from its neighbours, "
         "and which ones are the centers that others gain from."
     )
     endings = {PROJECT_SUFFIX, ".toml", *TABLE_SUFFIXES, *MAP_SUFFIXES, *SHAPEFILE_PARTS, *WEIGHTS_SUFFIXES}
-    with st.container(border=True):
+    with st.container(border=True, key="drop-zone"):
         label = "**Drop your files here:** a panel, a map and any weights. Or open a project or a study file."
         Form(workspace, "start").upload(
-            "open", label, sorted(endings), lambda files: _open(workspace, files), several=True
+            "open",
+            label,
+            sorted(endings),
+            lambda files: _open(workspace, files),
+            several=True,
+            takes_studies=True,
         )
         if "dropped" in workspace.choices:
             with text.errors_shown():
@@ -73,12 +39,7 @@ def show(workspace: Workspace) -> None:
             _other_ways(workspace)
     if page := st.session_state.pop("opened", None):
         links.go(page)
-    st.markdown("**Or try a sample.** One click fits it.")
-    names = list(_SAMPLES)
-    for row in (names[:3], names[3:]):
-        for column, name in zip(st.columns(len(row), border=True), row, strict=True):
-            with column:
-                _sample(workspace, name)
+    samples.show(workspace)
 
 
 def _other_ways(workspace: Workspace) -> None:
@@ -114,16 +75,3 @@ def _open(workspace: Workspace, files: dict[str, bytes]) -> None:
         if earlier:
             workspace.previous = previous or workspace.previous
         workspace.choices["dropped"] = intake.unused
-
-
-def _sample(workspace: Workspace, name: str) -> None:
-    title, real, about = _SAMPLES[name]
-    with st.container(horizontal=True, vertical_alignment="center"):
-        if st.button(title, disabled=jobs.busy(workspace)):
-            workspace.start_study(gathered(load_sample(name)))
-            workspace.sample = workspace.settings
-            steps.start_fit(workspace, "Efficiency")
-        st.badge("Real data" if real else "Simulated", color="green" if real else "orange")
-    st.caption(about)
-    with st.popover("Origin and terms", type="tertiary", key=f"origin:{name}"):
-        st.markdown((sample_folder(name) / "ORIGIN.md").read_text(encoding="utf-8").replace("# ", "#### ", 1))
