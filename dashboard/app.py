@@ -58,7 +58,6 @@ def main() -> None:
             or (workspace.settings.data.path if workspace.settings.data else "No data yet")
         )
         sessions.remember_browser()
-    st.session_state["controls"] = {}
     jobs.conclude(workspace, page.url_path)
     try:
         page.run()

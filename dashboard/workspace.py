@@ -129,7 +129,7 @@ class Workspace:
         number = len(fits) + 1
         while any(name.startswith(f"({number})") for name in fits):
             number += 1
-        name = f"({number}) {result.label}"
+        name = f"({number}) {result.model.in_words}"
         self.project.fits, self.project.current = {**fits, name: SavedFit(study, result)}, name
 
     def relabel_fits(self, frontier: FrontierSettings) -> None:

@@ -131,6 +131,10 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def p_text(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

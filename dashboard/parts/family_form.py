@@ -69,7 +69,10 @@ def choose(
 
 def _question(key: str, current: str, periods: int, units: int, has_weights: bool) -> Family:
     def caption(family: Family) -> str:
-        about, caution = f"{family.name}: {family.summary}", family.caution(periods, units, has_weights)
+        about, caution = (
+            f"The {family.short_title}: {family.summary}",
+            family.caution(periods, units, has_weights),
+        )
         return f"{about} :orange[{caution}]" if caution else about
 
     name = st.radio(

@@ -18,7 +18,7 @@ class Form:
     """Without `values`, the form keeps view choices in the workspace. None stands for 'not set'."""
 
     def __init__(self, workspace: Workspace, scope: str, values: dict[str, Any] | None = None) -> None:
-        self.workspace, self.scope, self._in_study = workspace, scope, values is not None
+        self.workspace, self.scope = workspace, scope
         self.values = workspace.choices.setdefault(scope, {}) if values is None else values
 
     @classmethod
@@ -29,9 +29,7 @@ class Form:
         """Other options make another widget, which starts from the stored value."""
         return f"{self.workspace.revision}:{self.scope}:{name}:{hash(repr(options))}"
 
-    def _keep(self, name: str, label: str, value: Any) -> Any:
-        if self._in_study:
-            text.name_control(name, label)
+    def _keep(self, name: str, value: Any) -> Any:
         if value is None:
             self.values.pop(name, None)
         else:
@@ -58,7 +56,7 @@ class Form:
         position = st.selectbox(
             label, range(len(listed)), index, lambda at: shown[listed[at]], self.key(name, listed), **more
         )
-        return self._keep(name, label, listed[position])
+        return self._keep(name, listed[position])
 
     def switch(
         self, name: str, label: str, options: Mapping[Any, str], default: Any = None, **more: Any
@@ -68,7 +66,6 @@ class Form:
         key = self.key(name, list(options))
         return self._keep(
             name,
-            label,
             st.segmented_control(
                 label,
                 list(options),
@@ -96,7 +93,6 @@ class Form:
         more.setdefault("placeholder", "Choose or type" if typed else "Choose")
         return self._keep(
             name,
-            label,
             st.multiselect(
                 label, offered, current, key=self.key(name, options), accept_new_options=typed, **more
             ),
@@ -109,14 +105,12 @@ class Form:
         index = offered.index(current) if current else None
         return self._keep(
             name,
-            label,
             st.selectbox(label, offered, index, key=self.key(name, options), accept_new_options=True, **more),
         )
 
     def line(self, name: str, label: str, **more: Any) -> str | None:
         return self._keep(
             name,
-            label,
             st.text_input(label, self.values.get(name, ""), key=self.key(name), **more).strip() or None,
         )
 
@@ -130,12 +124,10 @@ class Form:
             low, high = min(low, current), high and max(high, current)
         more.setdefault("format", "%g" if isinstance(low, float) else None)
         entered = st.number_input(label, low, high, current, key=self.key(name), **more)
-        return self._keep(name, label, entered)
+        return self._keep(name, entered)
 
     def flag(self, name: str, label: str, default: bool = False, **more: Any) -> bool:
-        return self._keep(
-            name, label, st.toggle(label, self.values.get(name, default), key=self.key(name), **more)
-        )
+        return self._keep(name, st.toggle(label, self.values.get(name, default), key=self.key(name), **more))
 
     def span(self, name: str, label: str, periods: list[str], default: tuple[str, str]) -> list[str]:
         """A run of periods, from two drop-downs."""
@@ -151,6 +143,7 @@ class Form:
         endings: Sequence[str],
         take: Callable[[dict[str, bytes]], None],
         several: bool = False,
+        takes_studies: bool = False,
         **more: Any,
     ) -> None:
         """Hand new files to `take` at once.
@@ -179,7 +172,8 @@ class Form:
             **more,
         )
         if refusal := st.session_state.pop(f"refused:{self.scope}:{name}", None):
-            text.error(refusal)
+            # A fault in a study file is mended there, so its keys keep their names.
+            st.error(text.plain(refusal) if takes_studies else text.message(refusal))
 
 
 def optional(label: str, options: Iterable[str] | Mapping[str, str]) -> dict[Any, str]:

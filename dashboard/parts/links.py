@@ -41,6 +41,6 @@ def go(page: str) -> NoReturn:
 
 def missing(message: str, page: str) -> NoReturn:
     """Say what the page lacks, link to where it is supplied, and stop."""
-    st.info(text.plain(message))
+    st.info(text.message(message))
     link(page)
     raise PageEnds

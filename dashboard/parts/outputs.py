@@ -50,9 +50,14 @@ def table(
     level: float = DEFAULT_LEVEL,
     labels: Callable[[str], str] = str,
     note: str = "",
+    on_page: pd.DataFrame | None = None,
 ) -> None:
-    """`headings` is False where the columns are the user's own. `level` is that of any intervals."""
-    shown = in_words(frame[:_SHOWN_ROWS], labels) if headings else frame[:_SHOWN_ROWS]
+    """`headings` is False where the columns are the user's own. `level` is that of any intervals.
+
+    `on_page` is shown in place of `frame`, which the downloads hold.
+    """
+    shown = (frame if on_page is None else on_page)[:_SHOWN_ROWS]
+    shown = in_words(shown, labels) if headings else shown
     if headings and "p_value" in shown and len(shown) <= _SORTED_BY_EYE:
         shown["p_value"] = shown["p_value"].map(p_value)
     config: dict[str, Any] = {}
@@ -64,11 +69,13 @@ def table(
             )
         elif column == "p_value":
             config[column] = st.column_config.TextColumn(config[column], alignment="right")
+        elif column == "stars":
+            config[column] = st.column_config.TextColumn(config[column], width=10)
     st.dataframe(
         shown,
         hide_index=True,
         column_config=config,
-        height="content" if 38 + 33 * len(frame) <= height else height,
+        height="content" if 38 + 33 * len(shown) <= height else height,
         placeholder="",
     )
     if note:

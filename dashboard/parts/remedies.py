@@ -6,7 +6,10 @@ from dashboard.parts import jobs, outputs, steps, text
 from dashboard.workspace import Workspace
 from sfcore.analysis.pairs import moved
 from sfcore.design.labels import Labels
+from sfcore.design.specification import Specification
 from sfcore.errors import Notice, Setting
+from sfcore.figures.maps.study_maps import unit_names
+from sfcore.models.registry import FAMILIES
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.study.project import SavedFit
 
@@ -26,14 +29,14 @@ def _in_words(settings: tuple[Setting, ...]) -> str:
     if "unit_intercepts" in changes:
         parts.insert(0, f"{changes['unit_intercepts']} intercepts")
     if "spatial" in changes:
-        parts.insert(0, f"the spatial terms {changes['spatial']}")
-    family = f" as {changes['family']}" if "family" in changes else ""
+        parts.insert(0, Specification.named(str(changes["spatial"])).words)
+    family = f" as a {FAMILIES[str(changes['family'])].short_title}" if "family" in changes else ""
     return f"Refit{family} with {' and '.join(parts)}"
 
 
 def _button(workspace: Workspace, saved: SavedFit, notice: Notice) -> None:
     if notice.settings and st.button(
-        _in_words(notice.settings), f"remedy:{notice.code}", disabled=jobs.busy(workspace)
+        _in_words(notice.settings), f"remedy:{notice.code}", disabled=jobs.busy(workspace), wrap=True
     ):
         workspace.restore(saved)
         remedied = saved.study.remedied(notice).settings
@@ -63,7 +66,7 @@ def show(workspace: Workspace, saved: SavedFit) -> None:
         with st.container(border=True):
             words, action = st.columns([7, 2], vertical_alignment="center")
             heading = f":orange[**{TITLES[notice.code]}.**] " if notice.code in TITLES else ""
-            words.markdown(heading + text.plain(notice.words))
+            words.markdown(heading + text.message(notice.words))
             with action:
                 _button(workspace, saved, notice)
     if fit.checks is None:
@@ -71,4 +74,4 @@ def show(workspace: Workspace, saved: SavedFit) -> None:
     else:
         passed = fit.checks["check"][fit.checks["passed"]]
         st.markdown(" ".join(f":green-badge[:material/check: {TITLES[code]}]" for code in passed))
-    text.notices(notice for notice in fit.notices if notice not in mendable)
+    text.notices((notice for notice in fit.notices if notice not in mendable), names=unit_names(saved.study))

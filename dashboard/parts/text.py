@@ -4,12 +4,14 @@ Streamlit reads Markdown in all of them, so everything that may hold a user's te
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import streamlit as st
 
-from sfcore.errors import InputError, Notice, count
+from dashboard.parts.wording import for_a_page
+from sfcore.errors import InputError, Notice, count, quote
 from sfcore.export.text import markdown
 
 
@@ -26,26 +28,16 @@ def caption(text: object) -> None:
     st.caption(plain(text))
 
 
-def name_control(key: str, label: str) -> None:
-    """Messages speak of study keys. This records what the page calls one."""
-    st.session_state.setdefault("controls", {})[key] = label
-
-
-def _with_controls(text: object) -> str:
-    controls = st.session_state.get("controls", {})
-    mentioned = dict.fromkeys(
-        a or b for a, b in re.findall(r"(?<!olumn )'([a-z_]{3,})'|\b([a-z_]+) = ", str(text))
-    )
-    named = [f"{key} is “{controls[key]}”" for key in mentioned if key in controls]
-    return plain(text) + (f" *On this page, {plain('; '.join(named))}.*" if named else "")
+def message(text: object) -> str:
+    return plain(for_a_page(str(text)))
 
 
 def error(text: object) -> None:
-    st.error(_with_controls(text))
+    st.error(message(text))
 
 
 def warning(text: object) -> None:
-    st.warning(plain(text))
+    st.warning(message(text))
 
 
 def title(text: str) -> None:
@@ -62,15 +54,24 @@ def errors_shown() -> Iterator[None]:
 
 
 def _bullets(items: list[Notice]) -> str:
-    return "\n".join(f"- {_with_controls(notice.words)}" for notice in items)
+    return "\n".join(f"- {message(notice.words)}" for notice in items)
 
 
-def notices(items: Iterable[Notice], folded: bool = False) -> None:
+def _with_names(notice: Notice, names: Mapping[str, str]) -> Notice:
+    """Weights know their units by id alone."""
+    if notice.code != "islands":
+        return notice
+    about, colon, units = notice.message.partition(": ")
+    named = re.sub(r"'([^']*)'", lambda match: quote(names.get(match[1], match[1])), units)
+    return replace(notice, message=about + colon + named)
+
+
+def notices(items: Iterable[Notice], folded: bool = False, names: Mapping[str, str] | None = None) -> None:
     """What bears on the numbers is shown; routine choices are one click away."""
-    distinct = list(dict.fromkeys(items))
+    distinct = [_with_names(notice, names or {}) for notice in dict.fromkeys(items)]
     serious = [] if folded else [notice for notice in distinct if not notice.routine]
     if serious:
-        st.warning(_with_controls(serious[0].words) if len(serious) == 1 else _bullets(serious))
+        st.warning(message(serious[0].words) if len(serious) == 1 else _bullets(serious))
     rest = sorted((notice for notice in distinct if notice not in serious), key=lambda notice: notice.routine)
     if rest:
         label = count(len(rest), "more note" if serious else "note")

@@ -11,7 +11,7 @@ from sfcore.analysis.diagnostics import least_squares_skew
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import guess_variables, offered_terms, usual_term
 from sfcore.design.balance import Unbalanced
-from sfcore.errors import InputError, listing
+from sfcore.errors import InputError, listing, p_text
 from sfcore.models.terms import used_weights
 from sfcore.settings.frontier import FrontierSettings
 
@@ -183,7 +183,7 @@ def _fit_bar(workspace: Workspace) -> None:
         st.rerun()
     if skew:
         verdict = (
-            f"as inefficiency would make it (p = {skew.p_value:.2g})"
+            f"as inefficiency would make it ({p_text(skew.p_value)})"
             if skew.as_expected
             else "the opposite of what inefficiency gives, so pooled models may find none"
         )

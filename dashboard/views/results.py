@@ -10,6 +10,7 @@ from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.design.labels import Labels
 from sfcore.errors import InputError, count, quote
+from sfcore.export.printed import STARS_NOTE, stars_of
 from sfcore.figures.charts import study_charts
 from sfcore.narrative import findings, methods
 from sfcore.narrative.answers import answers
@@ -22,7 +23,7 @@ def show(workspace: Workspace) -> None:
     fit = saved.result
     _answers(fit)
     remedies.show(workspace, saved)
-    views = {"Coefficients": partial(_coefficients, fit)}
+    views = {"Coefficients": partial(_coefficients, workspace, fit)}
     if fit.checks is not None:
         views["Checks"] = partial(_checks, fit)
     if fit.effects is not None:
@@ -64,16 +65,30 @@ def _figures(fit: FitResult) -> None:
     text.caption(" · ".join(figures))
 
 
-def _coefficients(fit: FitResult) -> None:
+def _coefficients(workspace: Workspace, fit: FitResult) -> None:
     if (chart := study_charts.estimates_chart(fit)).categories:
         outputs.chart(chart, "estimates", 320)
-    if fit.loglik is None:
-        st.caption("Estimate and Std. error are the posterior mean and standard deviation.")
+    table, notes = fit.coefficients.copy(), []
+    dummies = table["term"].str.startswith("period=") & fit.frontier.period_dummies
+    label = f"Show the {dummies.sum()} period dummies"
+    if dummies.sum() > 1 and not Form(workspace, "coefficients").flag("dummies", label):
+        table = table[~dummies]
+    if fit.bayesian:
+        notes.append("Estimate and Std. error are the posterior mean and standard deviation.")
+    else:
+        table.insert(list(table).index("estimate") + 1, "stars", table["p_value"].map(stars_of))
+        notes.append(STARS_NOTE)
     if fit.model.clustered:
-        st.caption("Standard errors are clustered by unit.")
+        notes.append("Standard errors are clustered by unit.")
     outputs.table(
-        fit.coefficients, "coefficients", height=900, level=fit.model.level, labels=Labels(fit.frontier)
+        fit.coefficients,
+        "coefficients",
+        height=900,
+        level=fit.model.level,
+        labels=Labels(fit.frontier),
+        on_page=table,
     )
+    text.caption(" ".join(notes))
     if len(fit.tests):
         st.markdown("**Tests**")
         outputs.table(fit.tests, "tests")

@@ -1,5 +1,7 @@
 """Simulate: can data of this size and shape recover the model?"""
 
+from collections import Counter
+
 import pandas as pd
 import streamlit as st
 
@@ -9,7 +11,10 @@ from dashboard.workspace import Workspace, basis
 from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.analysis.faults import Faults
 from sfcore.analysis.simulation import simulate
+from sfcore.design.labels import Labels
+from sfcore.design.parameters import parameter_names
 from sfcore.errors import percent
+from sfcore.export.printed import term_in_words
 from sfcore.export.spreadsheets import csv_bytes
 from sfcore.figures.charts import study_charts
 from sfcore.models.settings import ModelSettings
@@ -97,12 +102,26 @@ def _lattice(workspace: Workspace, entries: Form) -> tuple[Experiment, str]:
     return experiment, repr((settings, model))
 
 
+def _in_words(experiment: Experiment) -> dict[str, str]:
+    """Each parameter's label, by its name in a study file."""
+    labels = Labels(experiment.design.frontier)
+    several = Counter(each[:2] for each in experiment.truth)
+    words = {}
+    for each, name in parameter_names(experiment.truth).items():
+        term = term_in_words(each.block, each.term, labels)
+        words[name] = each._replace(term=term).label + (f" ({each.weights})" if several[each[:2]] > 1 else "")
+    return words
+
+
 def _true_values(workspace: Workspace, experiment: Experiment, label: str) -> dict[str, float]:
     """Those that the user changed."""
     start = experiment.values
     kept = workspace.choices.setdefault(f"truth:{list(start.items())}", {})
     table = pd.DataFrame(
-        {"Parameter": list(start), "Value": [kept.get(name, value) for name, value in start.items()]}
+        {
+            "Parameter": list(_in_words(experiment).values()),
+            "Value": [kept.get(name, value) for name, value in start.items()],
+        }
     )
     config = {"Value": st.column_config.NumberColumn(format="%.4g", required=True)}
     edited = st.data_editor(
@@ -144,14 +163,16 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
         )
         return
     summary, draws = kept.tables["summary"], kept.tables["replications"]
+    words = _in_words(experiment)
+    summary = summary.assign(label=summary["parameter"].replace(words))
     spatial = summary[summary["parameter"].str.split(":").str[0].isin(_SPATIAL)].dropna(subset="sd")
     sentences = [
-        f"{row.parameter} comes back as {row.mean:.2f} ± {row.sd:.2f} (true {row.true:.2f})"
+        f"{row.label} comes back as {row.mean:.2f} ± {row.sd:.2f} (true {row.true:.2f})"
         for row in spatial.itertuples()
     ]
     low = summary[summary["coverage"] < level - 3 * (level * (1 - level) / summary["intervals"]) ** 0.5]
     coverage = (
-        f"The {percent(level)} intervals are too narrow for {', '.join(low['parameter'])}."
+        f"The {percent(level)} intervals are too narrow for {', '.join(low['label'])}."
         if len(low)
         else f"No interval covers clearly less than {percent(level)}."
     )
@@ -159,9 +180,10 @@ def _run(workspace: Workspace, experiment: Experiment, settings: SimulationSetti
     failures = f"{summary['failures'].iloc[0]} of {summary['replications'].iloc[0]} fits failed."
     text.say(f"{recovered}{coverage} {failures}")
     text.notices(kept.notices)
-    outputs.table(summary.drop(columns=["replications", "failures"]), "simulation", height=560)
+    table = summary.drop(columns=["replications", "failures", "label"])
+    outputs.table(table, "simulation", height=560, on_page=table.assign(parameter=summary["label"]))
     if len(spatial):
-        samples = {name: draws[name].to_numpy() for name in spatial["parameter"]}
+        samples = {words.get(name, name): draws[name].to_numpy() for name in spatial["parameter"]}
         outputs.chart(
             study_charts.densities("Estimates of the spatial parameters", "Estimate", samples),
             "simulation-densities",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
+from sfcore.errors import p_text
 from sfcore.models.hypotheses import chi_square_p, restrictions_to, tau_can_be_tested, wald_test
 from sfcore.results.measures import ranks
 from sfcore.results.result import FitResult
@@ -122,7 +123,7 @@ def _test(smaller: tuple[str, FitResult], larger: tuple[str, FitResult]) -> Verd
     outcome = "rejected" if p_value < 0.05 else "not rejected"
     text = (
         f"{small_name} is {outcome} against {large_name} at the 5% level: "
-        f"{short} {statistic:.2f} on {df} df, p = {p_value:.3g}."
+        f"{short} {statistic:.2f} on {df} df, {p_text(p_value)}."
     )
     return Verdict(method, True, text, statistic, p_value)
 

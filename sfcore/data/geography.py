@@ -89,20 +89,21 @@ def join(panel: Panel, shapes: Shapes, settings: GeometrySettings) -> Geography:
             f"Choose another {quote(key)} or 'unit'."
         )
     label = settings.label or (KEY if settings.builtin else None)
-    notices = [*shapes.notices, *_check_match(match, settings)]
+    labels = _labels(shapes, label) if label else {}
+    notices = [*shapes.notices, *_check_match(match, settings, labels)]
     units = [unit for unit in panel.units if unit in match.pairs]
     positions = pd.Index(shapes.ids).get_indexer([match.pairs[unit] for unit in units])
     return Geography(
         everything=shapes,
         matched=shapes.take(positions, units),
         unit_of_shape={key: unit for unit, key in match.pairs.items()},
-        labels=_labels(shapes, label) if label else {},
+        labels=labels,
         builtin=settings.builtin,
         notices=notices,
     )
 
 
-def _check_match(match: Match, settings: GeometrySettings) -> list[Notice]:
+def _check_match(match: Match, settings: GeometrySettings, labels: dict[str, str]) -> list[Notice]:
     """Notices of what matched loosely or not at all. A unit without a shape may be an error instead."""
     notices = []
     if match.left_only:
@@ -119,7 +120,8 @@ def _check_match(match: Match, settings: GeometrySettings) -> list[Notice]:
     if settings.builtin:  # few studies cover the whole of one, so shapes without data are no surprise
         notices.append(builtin_notice(settings.builtin, match))
     elif match.right_only:
-        message = f"No data for {count(len(match.right_only), 'shape')}: {listing(match.right_only)}."
+        names = [labels.get(key) or key for key in match.right_only]
+        message = f"No data for {count(len(names), 'shape')}: {listing(names)}."
         notices.append(
             Notice("unmatched-units", message, "Such shapes are grey on maps and left out of the weights.")
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 _UNTIED = ["".join(letters) for size in range(1, 5) for letters in combinations("yxuv", size)]
+_SPREADS = {"y": "output", "x": "inputs", "u": "inefficiency", "v": "shocks"}
 SPECIFICATIONS = ("none", *_UNTIED, "u=v", "yu=v", "xu=v", "yxu=v")
 
 
@@ -28,6 +29,14 @@ class Specification:
     @property
     def name(self) -> str:
         return (self.letters.replace("uv", "u=v") if self.tied else self.letters) or "none"
+
+    @property
+    def words(self) -> str:
+        if not self.letters:
+            return "no spatial terms"
+        *first, last = (_SPREADS[letter] for letter in self.letters)
+        terms = f"neighbours' {', '.join(first)} and {last}" if first else f"neighbours' {last}"
+        return ("all spatial terms" if len(first) == 3 else terms) + (" (τ = γ)" if self.tied else "")
 
     def just_below(self, can_tie: bool) -> list["Specification"]:
         """The specifications that one more restriction gives."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
-from sfcore.export.printed import BLOCK_TITLES, PrintedTable, number, term_in_words
+from sfcore.export.printed import BLOCK_TITLES, STARS_NOTE, PrintedTable, number, stars_of, term_in_words
 from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
 
@@ -71,7 +71,7 @@ def _estimate_rows(
 ) -> list[list[str]]:
     """The estimates with their stars, and below them their standard errors or intervals."""
     p_values = cells["p_value"] if stars and "p_value" in cells else [np.nan] * len(cells)
-    marks = ["*" * sum(p < level for level in (0.1, 0.05, 0.01)) for p in p_values]
+    marks = [stars_of(p) for p in p_values]
     estimates = [number(value, decimals) + mark for value, mark in zip(cells["estimate"], marks, strict=True)]
     below = [f"({number(error, decimals)})" if np.isfinite(error) else "" for error in cells["std_error"]]
     if intervals:
@@ -85,7 +85,7 @@ def _estimate_rows(
 def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
     summary: dict[str, Callable[[FitResult], str]] = {
         "Dependent variable": lambda fit: Labels(fit.frontier)(fit.frontier.output),
-        "Model": lambda fit: fit.label,
+        "Model": lambda fit: fit.model.in_words,
         "Weights": lambda fit: ", ".join(name for name in fit.coefficients["weights"].unique() if name),
         "Unit intercepts": lambda fit: fit.model.unit_intercepts,
         "Standard errors": lambda fit: "clustered" if fit.model.clustered else "information",
@@ -118,7 +118,7 @@ def _note(fits: Mapping[str, FitResult], stars: bool, intervals: bool) -> str:
             "The likelihood, AIC and BIC compare only between fits of the same variable and observations."
         )
     if stars:
-        notes.append("* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested.")
+        notes.append(STARS_NOTE)
     if any(fit.bayesian for fit in fits.values()):
         spread = "intervals" if intervals else "standard deviations"
         notes.append(f"Bayesian fits show posterior means and {spread}.")

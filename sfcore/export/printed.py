@@ -31,6 +31,7 @@ _HEADINGS = {
     "std_error_now": "Std. error now",
     "p_value": "p",
     "z": "z",
+    "stars": " ",
     "ci_low": "{level} from",
     "ci_high": "{level} to",
     "te": "Efficiency",
@@ -78,6 +79,7 @@ _WORDS = {
         "spill_out": "Spill-out",
     },
 }
+STARS_NOTE = "* p < 0.10, ** p < 0.05, *** p < 0.01; variances are not tested."
 _ESTIMATES = ("estimate", "std_error", "ci_low", "ci_high")  # a small one still needs its digits
 _TWO_DECIMALS = ("z", "aic", "bic", "lr", "wald", "loglik", "ess")
 
@@ -126,6 +128,10 @@ def number(value: float | None, decimals: int) -> str:
 
 def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else number(value, 3)
+
+
+def stars_of(p: float) -> str:
+    return "*" * sum(p < level for level in (0.1, 0.05, 0.01))
 
 
 def term_in_words(block: str, term: str, labels: Callable[[str], str]) -> str:

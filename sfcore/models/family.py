@@ -20,6 +20,8 @@ from sfcore.numerics.spatial_filter import inside
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import Array, Progress, stage
 
+_INTERCEPTS = {"fixed": "fixed intercepts", "random": "random intercepts", "persistent": "four components"}
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -58,6 +60,7 @@ class Fits:
 class Family(ABC):
     name: ClassVar[str]  # the value of `family` in [model]
     title: ClassVar[str]  # completes "We fit the …"
+    short_title: ClassVar[str] = "frontier"  # its name on a page
     question: ClassVar[str]  # what a user would ask of it
     summary: ClassVar[str]
     references: ClassVar[tuple[str, ...]] = ()
@@ -98,6 +101,18 @@ class Family(ABC):
         """The family and its main option, such as 'sdf-csd yxuv'."""
         intercepts = "" if model.unit_intercepts == "none" else model.unit_intercepts
         return " ".join(filter(None, (self.name, model.spatial, intercepts)))
+
+    def in_words(self, model: ModelOptions) -> str:
+        """The same for a reader, such as "Nested frontier, all spatial terms"."""
+        parts = self.describing(model)
+        if model.unit_intercepts != "none":
+            parts.append(_INTERCEPTS[model.unit_intercepts])
+        words = ", ".join(parts)
+        return words[0].upper() + words[1:]
+
+    def describing(self, model: ModelOptions) -> list[str]:
+        terms = [Specification.named(model.spatial).words] if model.spatial else []
+        return [self.short_title, *terms]
 
     def caution(self, periods: int, units: int, has_weights: bool) -> str:
         """Why it does not suit data of this shape, if it does not."""

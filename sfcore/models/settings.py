@@ -22,6 +22,10 @@ _FRONTIER_OPTIONS = {
 
 class ModelSettings(ModelOptions):
     @property
+    def in_words(self) -> str:
+        return self.description.in_words(self)
+
+    @property
     def description(self) -> Family:
         return FAMILIES[self.family]
 

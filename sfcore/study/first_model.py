@@ -32,7 +32,7 @@ def _outcome(fit: FitResult) -> str:
         *["does not reach a proper maximum"] * unsound,
         *[f"fails for {', '.join(failed)}"] * bool(failed),
     ]
-    return f"{fit.label} {' and '.join(faults) or 'passes its checks'}"
+    return f"“{fit.model.in_words}” {' and '.join(faults) or 'passes its checks'}"
 
 
 def fit_first_model(study: Study, progress: Progress) -> SavedFit:

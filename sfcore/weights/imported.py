@@ -66,7 +66,7 @@ def _checked_edges(links: Links, labels: list[str], name: str, notices: list[Not
     own = edges["row"] == edges["column"]
     if looped := int((own & (edges["value"] != 0)).sum()):
         notices.append(
-            Notice("self-links", f"{count(looped, 'link')} from a unit to itself in {name} were set to zero.")
+            Notice("self-links", f"Set to zero in {name}: {count(looped, 'link')} from a unit to itself.")
         )
     edges = edges[~own]
     invalid = ~edges["value"].between(0, 1e100)

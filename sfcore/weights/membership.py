@@ -89,10 +89,7 @@ def _select_sites(
         sites["period"] = periods.map(period_labels(periods.unique()))
         outside = ~sites["period"].isin(panel.periods)
         if outside.any():
-            message = (
-                f"{count(int(outside.sum()), 'site')} in {name} lie outside the panel's periods "
-                "and were left out."
-            )
+            message = f"Left out of {name}: {count(int(outside.sum()), 'site')} outside the panel's periods."
             notices.append(Notice("dropped-rows", message))
         kept &= ~outside
     if settings.types:

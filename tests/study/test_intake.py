@@ -82,7 +82,7 @@ def test_the_first_model_for_china_passes_its_checks_and_says_what_else_was_trie
     saved = fit_first_model(study, silent)
     fit = saved.result
     assert fit.checks["passed"].all() and fit.efficiency["te"].std() > 0.05
-    assert "multi-network yx finds no differences" in fit.notices[-1].message
+    assert "inputs” finds no differences" in fit.notices[-1].message
     assert saved.study.fit().loglik == pytest.approx(fit.loglik)
 
 

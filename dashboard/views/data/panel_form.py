@@ -208,7 +208,6 @@ def _row_filter(form: Form, table: Table, rule: str, label: str) -> None:
         f"{form.scope}:{rule}",
         {"": [column for column in current if column], **{f":{c}": p for c, p in current.items()}},
     )
-    text.name_control(rule, f"{label}, under Rows to keep or drop")
     filters = {}
     for column in inner.several("", label, columns, placeholder="Choose columns"):
         filters[column] = inner.several(

@@ -24,8 +24,9 @@ from sfcore.types import Array, Progress, stage
 class Bayes(Family):
     name = "bayes"
     title = "Bayesian frontier with spatially dependent inefficiency"
+    short_title = "Bayesian spatial frontier"
     question = "The same, with probabilities of each rank"
-    summary = "Bayesian, and fit for thousands of units."
+    summary = "fit for thousands of units."
     references = (literature.AREAL,)
     options: ClassVar = {
         "chains": Takes(),

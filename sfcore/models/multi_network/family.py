@@ -31,6 +31,7 @@ from sfcore.types import Array, Progress, stage
 class MultiNetwork(Family):
     name = "multi-network"
     title = "multi-network frontier with four error components"
+    short_title = "network frontier"
     question = "Who spreads productivity growth?"
     summary = "several networks; lasting and passing inefficiency."
     references = (literature.GLASS,)
@@ -59,7 +60,8 @@ class MultiNetwork(Family):
     def require(self, design: Design, model: ModelOptions) -> None:
         if design.n_periods < 2:
             raise InputError(
-                "The multi-network family needs at least two periods. For a cross-section, use sar-sf."
+                "The multi-network family needs at least two periods. For a cross-section, "
+                "use the classical frontier (sar-sf)."
             )
         require_balance(design, "The multi-network family")
 

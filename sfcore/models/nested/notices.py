@@ -2,7 +2,7 @@
 
 from sfcore.errors import Notice, Setting, count, listing
 
-_OTHER_FAMILIES = "For each unit's own inefficiency, use the family sar-sf, stsfa, bayes or multi-network."
+_OTHER_FAMILIES = "For each unit's own inefficiency, use any other family."
 
 ONLY_COMMON_SHOCKS = "only shocks common to a period (φ = 0)"
 
@@ -44,7 +44,8 @@ FLAT_EFFICIENCY = Notice(
 PERIOD_DUMMIES = Notice(
     "period-dummies",
     "Period dummies absorb most of the inefficiency draw, so the level of efficiency is barely identified.",
-    "If common shocks call for them, read only the ranking within a period, or use the family sar-sf. "
+    "If common shocks call for them, read only the ranking within a period, "
+    "or use the classical frontier (sar-sf). "
     "Otherwise use a trend in their place.",
 )
 SKEW_FROM_DETERMINANTS = Notice(

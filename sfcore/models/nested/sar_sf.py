@@ -36,8 +36,9 @@ from sfcore.types import Array
 class SarSf(NestedFamily):
     name = "sar-sf"
     title = "stochastic frontier with an independent inefficiency draw for each observation"
+    short_title = "classical frontier"
     question = "How efficient is each unit in each period?"
-    summary = "the classical, SAR or Durbin frontier. Works on any data."
+    summary = "also SAR or Durbin. Works on any data."
     references = (literature.AIGNER,)
     options: ClassVar = {
         "spatial": Takes(("none", "y", "x", "yx")),
@@ -51,6 +52,14 @@ class SarSf(NestedFamily):
     }
     default_spatial = "y"
     reads_variance_as_inefficiency = True
+
+    def describing(self, model: ModelOptions) -> list[str]:
+        names = {
+            "y": "SAR frontier",
+            "x": "frontier with neighbours' inputs",
+            "yx": "spatial Durbin frontier",
+        }
+        return [names.get(str(model.spatial), self.short_title)]
 
     def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:
         u = r"\exp(Z_t\varphi) \circ u_t" if frontier.determinants else "u_t"

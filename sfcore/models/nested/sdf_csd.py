@@ -49,6 +49,7 @@ _WITHOUT_INTERCEPTS = Condition(
 class SdfCsd(NestedFamily):
     name = "sdf-csd"
     title = "spatial Durbin frontier with cross-sectional dependence"
+    short_title = "nested frontier"
     question = "Where does the spatial dependence lie?"
     summary = "20 nested models. Efficiency differs only through determinants."
     references = (literature.GALLI,)
@@ -74,7 +75,9 @@ class SdfCsd(NestedFamily):
         super().require(design, model)
         if model.unit_intercepts != "none":
             require_balance(
-                design, "With unit intercepts, sdf-csd", ", or use the family 'sar-sf', which needs none"
+                design,
+                "With unit intercepts, the nested frontier",
+                ", or use the classical frontier (sar-sf), which needs none",
             )
 
     def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:

@@ -43,6 +43,7 @@ _WITHOUT_WEIGHTS = Condition(
 class Stsfa(Family):
     name = "stsfa"
     title = "space-time stochastic frontier"
+    short_title = "Battese-Coelli frontier"
     question = "How much inefficiency comes from neighbours?"
     summary = "a lasting level for each unit, which may fade over time."
     references = (literature.BATTESE, literature.FUSCO)
@@ -59,6 +60,10 @@ class Stsfa(Family):
 
     def label(self, model: ModelOptions) -> str:
         return f"{self.name} {model.time} spatial" if model.weights else f"{self.name} {model.time}"
+
+    def describing(self, model: ModelOptions) -> list[str]:
+        name = f"spatial {self.short_title}" if model.weights else self.short_title
+        return [name, "time-varying"] if model.time == "decay" else [name]
 
     def caution(self, periods: int, units: int, has_weights: bool) -> str:
         return "Too many units for its spatial form." if units > limits.FULL_LIKELIHOOD_UNITS else ""
