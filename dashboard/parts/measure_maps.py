@@ -1,6 +1,6 @@
 """A fit's measure in the explorer, with its toolbar."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -16,18 +16,13 @@ from dashboard.workspace import Workspace
 from sfcore.errors import InputError
 from sfcore.figures.explorer.scenes import default_groups, measure_explorer
 from sfcore.figures.maps.canvas import Canvas
-from sfcore.figures.maps.study_maps import canvas_of, canvas_or_blank, measure_map
+from sfcore.figures.maps.study_maps import canvas_or_blank, measure_map
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
 from sfcore.figures.maps.view import View
 from sfcore.narrative.cautions import cautions
 from sfcore.results.measures import MEASURES, Ranges, on_one_scale, periods_of
 from sfcore.study.project import SavedFit
 from sfcore.study.study import Study
-
-
-def unit_names(saved: SavedFit) -> Mapping[str, str]:
-    canvas = canvas_of(saved.study)
-    return canvas.names if canvas else {}
 
 
 def show(

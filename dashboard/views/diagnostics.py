@@ -8,7 +8,7 @@ from dashboard.parts import explorer, links, map_exports, map_style, outputs, st
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import diagnostics
-from sfcore.errors import percent
+from sfcore.errors import p_text, percent
 from sfcore.figures.charts import study_charts
 from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.explorer.scenes import residual_explorer
@@ -173,7 +173,7 @@ def _skewness(workspace: Workspace, saved: SavedFit) -> None:
     expected = "left" if saved.result.frontier.sign > 0 else "right"
     st.markdown(
         f"Inefficiency skews the residuals to the {expected}. Those of pooled least squares have skewness "
-        f"**{skew.value:.3f}** (one-sided p = {skew.p_value:.2g})."
+        f"**{skew.value:.3f}** (one-sided {p_text(skew.p_value)})."
     )
     outputs.chart(
         study_charts.densities(

@@ -8,6 +8,7 @@ from dashboard.parts import links, measure_maps, outputs, steps, text
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
 from sfcore.figures.charts import study_charts
+from sfcore.figures.maps.study_maps import unit_names
 from sfcore.narrative.cautions import cautions
 from sfcore.results.measures import MEASURES, no_differences, range_name, ranking
 from sfcore.study.project import SavedFit
@@ -81,6 +82,6 @@ def _ranking(workspace: Workspace, saved: SavedFit, measure: str, period: str) -
     fit, periods = saved.result, [period]
     if len(fit.periods) > 1 and Form(workspace, "ranking").flag("mean", "Mean of all periods"):
         periods = fit.periods
-    table = ranking(fit, measure, periods, measure_maps.unit_names(saved))
+    table = ranking(fit, measure, periods, unit_names(saved.study))
     note = f"{MEASURES[measure].title}, {range_name(periods)}."
     outputs.table(table, "ranking", level=fit.model.level, note=note)

@@ -4,11 +4,14 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import links, measure_maps, outputs, steps, text
+from dashboard.parts import jobs, links, measure_maps, outputs, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form, optional
 from dashboard.workspace import Workspace
 from sfcore.figures.charts import study_charts
+from sfcore.figures.maps.study_maps import unit_names
+from sfcore.models.registry import first_models
+from sfcore.models.settings import ModelSettings
 from sfcore.narrative import findings
 from sfcore.results.measures import MEASURES, Ranges, periods_of, range_name, ranking
 from sfcore.results.result import FitResult
@@ -48,6 +51,7 @@ def show(workspace: Workspace) -> None:
         if periods_of(fit, each)
     }
     if not options:
+        _offer_a_lag(workspace, saved)
         links.missing(
             "This fit has no spillovers to map. "
             "Switch on Neighbours' output (ρ), or choose a family in which inefficiency spreads.",
@@ -61,9 +65,10 @@ def show(workspace: Workspace) -> None:
     with toolbar:
         measure = form.choose("measure", "Measure", options, opening, width=230)
         periods, ranges = periods_of(fit, measure), None
+        growth = measure in _GROWTH
         views = {"each": "By period", "mean": "Mean of a range", "two": "Two ranges"}
         view = (
-            form.choose("view", "View", views, "mean" if opening in _GROWTH else "each", width=165)
+            form.choose(f"view:{growth}", "View", views, "mean" if growth else "each", width=165)
             if len(periods) > 1
             else "each"
         )
@@ -104,11 +109,24 @@ def show(workspace: Workspace) -> None:
     outputs.tabs("spillovers", shown)
 
 
+def _offer_a_lag(workspace: Workspace, saved: SavedFit) -> None:
+    weights = next(iter(saved.study.settings.weights), None)
+    lagged = [
+        keys for keys in first_models(saved.result.n_periods, weights) if "y" in keys.get("spatial", "")
+    ]
+    if lagged and st.button(
+        "Fit a model with neighbours' output", type="primary", disabled=jobs.busy(workspace)
+    ):
+        workspace.restore(saved)
+        workspace.change(model=ModelSettings.of(**lagged[-1]))
+        steps.start_fit(workspace, "Spillovers")
+
+
 def _listed(workspace: Workspace, saved: SavedFit, measure: str, frames: Ranges) -> None:
     frame = next(iter(frames))
     if len(frames) > 1:
         frame = Form(workspace, "listed").choose("frame", "Period", list(frames), list(frames)[-1], width=240)
-    table = ranking(saved.result, measure, frames[frame], measure_maps.unit_names(saved))
+    table = ranking(saved.result, measure, frames[frame], unit_names(saved.study))
     note = f"{MEASURES[measure].title}, {frame}."
     if not MEASURES[measure].has_centers:
         outputs.table(table, "spillover-ranking", note=note)

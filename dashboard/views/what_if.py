@@ -14,6 +14,7 @@ from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.explorer.scenes import variable_explorer, what_if_explorer
 from sfcore.figures.maps.study_maps import canvas_or_blank
 from sfcore.figures.maps.thematic import MapStyle
+from sfcore.models.terms import used_weights
 from sfcore.study.project import SavedFit
 
 _PARTS = {"received": "Received from others", "total": "Whole change"}
@@ -33,7 +34,7 @@ def show(workspace: Workspace) -> None:
         hint = "On a log, 0.1 is about 10% more."
         amount = form.number("amount", "Add", 0.1, -1e12, step=0.05, width=130, help=hint)
         term = form.choose("term", "to this variable", terms, width=210)
-        part = form.switch("part", "Map", _PARTS)
+        part = form.switch("part", "Map", _PARTS, "received" if used_weights(fit.model) else "total")
         st.space("stretch")
         style = map_style.choose(workspace, _SCOPE, diverging=True, usual_scheme="natural")
         if units and amount:

@@ -9,7 +9,7 @@ from sfcore.analysis.what_if.change import WhatIf
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
 from sfcore.results.checks.verdicts import TITLES
-from sfcore.results.measures import MEASURES, is_flat
+from sfcore.results.measures import MEASURES, frame_name, is_flat
 from sfcore.results.result import FitResult
 
 
@@ -33,9 +33,7 @@ def competes(fit: FitResult) -> bool:
 
 
 def _in(when: str) -> str:
-    if not when:
-        return ""
-    return f" (period {when})" if len(when) < 4 else f" ({when})"
+    return f" ({frame_name(when)})" if when else ""
 
 
 def _figure(value: float, spread: float) -> str:
@@ -67,9 +65,9 @@ def read_ranking(fit: FitResult, values: pd.Series, measure: str, when: str) -> 
     """`values` are by the units' names."""
     about = MEASURES[measure]
     if not len(values) or is_flat(values):
-        return read_spread(about.label, values, when)
+        return read_spread(about.title, values, when)
     if about.net:
-        above = f"{int((values.round(12) > 0).sum())} of {len(values)} units"
+        above = f"{int((values.round(12) > 0).sum()):,} of {len(values):,} units"
         top, bottom = (
             f"{values.index[at]} ({_signed(values.iloc[at])})" for at in (values.argmax(), values.argmin())
         )
@@ -90,11 +88,11 @@ def read_ranking(fit: FitResult, values: pd.Series, measure: str, when: str) -> 
     of_efficiency = measure.startswith(("te", "nie", "nve"))
     if of_efficiency and fit.model.unit_intercepts == "fixed":
         return (
-            f"{about.label} averages {values.mean():.3f}{_in(when)}. "
+            f"{about.title} averages {values.mean():.3f}{_in(when)}. "
             "With fixed intercepts each unit is measured against its own level, "
             "so a ranking shows who had a good period, not who is better."
         )
-    return read_spread(about.label, values, when) + (
+    return read_spread(about.title, values, when) + (
         " A value of 1 is on the frontier." if of_efficiency else ""
     )
 

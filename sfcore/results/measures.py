@@ -132,6 +132,11 @@ def periods_of(fit: FitResult, measure: str) -> list[str]:
     return [period for period in fit.periods if period in present]
 
 
+def frame_name(frame: str) -> str:
+    """A bare '6' would not read as a period."""
+    return f"period {frame}" if frame.isdecimal() and len(frame) < 4 else frame
+
+
 def range_name(periods: Sequence[str]) -> str:
     return periods[0] if len(periods) == 1 else f"mean over {periods[0]} to {periods[-1]}"
 

@@ -119,7 +119,7 @@ def test_compare_export_save_and_reopen_elsewhere(new_user, tmp_path):
     assert_coloured(user.map(), 3)
 
     user.go("Export")
-    user.choose("Fits, side by side", "(1) sdf-csd yxuv")
+    user.choose("Fits, side by side", "(1) Nested frontier, all spatial terms")
     assert "945.94" in word_cells(user.download("Word")) and "945.94" in user.download("Markdown").read_text(
         encoding="utf-8"
     )

@@ -45,3 +45,22 @@ def test_what_if_maps_the_change_and_gives_its_numbers(user):
     assert last["own"].idxmax() == "Colorado" and last.loc["Utah", "received"] > 100 * abs(
         last.loc["Maine", "received"]
     )
+
+
+def test_small_multiples_of_measures_and_fits(user):
+    user.sample("US public capital")
+    user.go("Model")
+    user.click("Time trend")
+    user.click("Period dummies")
+    user.fit()
+    user.go("Efficiency")
+    user.slide(3)
+    user.press("Print preview")
+    user.choose("Small multiples of", "Fits")
+    user.choose("Fits", "(1) ")
+    drawing = user.download("Save SVG").read_text(encoding="utf-8")
+    assert all(text in drawing for text in ("Efficiency, 1973", "<!-- (1) ", "<!-- (2) "))
+    user.choose("Small multiples of", "Measures")
+    user.choose("Measures", "Direct efficiency")
+    drawing = user.download("Save SVG").read_text(encoding="utf-8")
+    assert "<!-- 1973 -->" in drawing and "<!-- Direct efficiency -->" in drawing

@@ -62,7 +62,8 @@ def test_an_extent_with_nothing_in_it_prints_an_empty_frame(sample):
 
 @pytest.mark.parametrize("selected", [0, 2, 30])
 def test_each_chart_prints_the_selection(sample, selected):
-    explorer = explorer_of(sample, "rice-farms")
+    study, fit = sample("rice-farms")
+    explorer = residual_explorer(study, fit, canvas_or_blank(study), None, MapStyle())
     view = View(("2",), tuple(explorer.thematic.values.index[:selected]))
     charts = {name: draw(view) for name, draw in charts_of(explorer).items()}
     assert list(charts) == ["Plot by group", "Kernel density", "Paths over time", "Ranking"]

@@ -10,11 +10,12 @@ from dashboard.parts.forms import Form, optional
 from dashboard.views.compare import robustness
 from dashboard.workspace import Workspace, basis
 from sfcore.analysis import pairs
+from sfcore.design.specification import Specification
 from sfcore.export.journal import journal_table
 from sfcore.figures.charts import study_charts
 from sfcore.figures.charts.diagrams import nesting_diagram
 from sfcore.figures.explorer.scenes import plain_explorer
-from sfcore.figures.maps.study_maps import canvas_or_blank, difference_map
+from sfcore.figures.maps.study_maps import canvas_or_blank, difference_map, unit_names
 from sfcore.results.result import FitResult
 from sfcore.study.project import Analysis
 from sfcore.types import Progress
@@ -37,7 +38,8 @@ def _nested(workspace: Workspace) -> None:
     model = steps.need_model(workspace).settings.model
     if not model.description.specifications:
         links.missing(
-            f"The family {model.family} has no nested spatial specifications. Fit its variants and put them "
+            f"The {model.description.short_title} has no nested spatial specifications. "
+            "Fit its variants and put them "
             "side by side, or choose another family.",
             "Model",
         )
@@ -71,7 +73,10 @@ def _nested(workspace: Workspace) -> None:
         )
         return
     table, recommended = kept.tables["table"], kept.texts["recommended"]
-    st.success(f"**Recommended: {text.plain(recommended)}.** {text.plain(kept.texts['reason'])}")
+    st.success(
+        "**Recommended: "
+        f"{Specification.named(recommended).words} ({recommended}).** {text.plain(kept.texts['reason'])}"
+    )
     left, right = st.columns([3, 2])
     with left:
         shown = table if (table["notices"] != "").any() else table.drop(columns="notices")
@@ -80,7 +85,10 @@ def _nested(workspace: Workspace) -> None:
     with right:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             chosen = Form(workspace, f"comparison:{kept.basis}").choose(
-                "row", "Specification", list(table["spatial"]), recommended
+                "row",
+                "Specification",
+                {each: f"{each}: {Specification.named(each).words}" for each in table["spatial"]},
+                recommended,
             )
             if st.button("Open as the current fit", disabled=kept.basis != now or jobs.busy(workspace)):
                 workspace.change(
@@ -161,7 +169,7 @@ def _pair(workspace: Workspace, fits: dict[str, FitResult], period: str | None) 
     on_page.show("520px")
     st.markdown("**Rank changes, largest first**")
     changes = pairs.rank_changes(by_unit)
-    names = measure_maps.unit_names(saved)
+    names = unit_names(saved.study)
     outputs.table(
         changes.assign(unit=changes["unit"].map(lambda unit: names.get(unit, unit))), "rank-changes"
     )

@@ -7,6 +7,7 @@ import streamlit as st
 from dashboard.parts import explorer, jobs, links, steps, text
 from dashboard.parts.builtin_maps import offer_builtin_maps
 from dashboard.parts.forms import Form
+from dashboard.parts.wording import for_a_page
 from dashboard.workspace import Workspace
 from sfcore.data.geography import match_to_map
 from sfcore.data.panel import Panel
@@ -27,7 +28,7 @@ def show(workspace: Workspace, unused: dict[str, str]) -> None:
         st.markdown("**What was understood**")
         panel = _files(workspace)
         for name, reason in unused.items():
-            text.caption(f"Not used: {name}. {reason}")
+            text.caption(f"Not used: {name}. {for_a_page(reason)}")
         if panel:
             _first_model(workspace, panel)
         if st.button("Clear these files", type="tertiary"):
@@ -65,7 +66,7 @@ def _files(workspace: Workspace) -> Panel | None:
             if each.path:
                 text.say(f"Weights: {each.path}, with {count(study.weights(name).matrix.nnz, 'link')}.")
     except InputError as error:
-        st.info(f"**One thing to settle first.** {text.plain(error)}")
+        st.info(f"**One thing to settle first.** {text.message(error)}")
         links.link(page)
         return None
     text.notices(panel.notices, folded=True)

@@ -15,7 +15,7 @@ from sfcore.errors import InputError, quote
 from sfcore.export.weights import WEIGHTS_FORMATS, write_weights
 from sfcore.figures.charts import study_charts
 from sfcore.figures.explorer.explorer import Explorer
-from sfcore.figures.maps.study_maps import canvas_of, weights_map
+from sfcore.figures.maps.study_maps import canvas_of, unit_names, weights_map
 from sfcore.models.settings import ModelSettings
 from sfcore.study.study_file import weights_settings
 from sfcore.weights.matrix import Weights
@@ -111,7 +111,7 @@ def _describe(workspace: Workspace, weights: Weights) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(_headline(summary), width="stretch")
         links.link("Model", "Next: Model")
-    text.notices([*weights.island_notices(), *weights.notices])
+    text.notices([*weights.island_notices(), *weights.notices], names=unit_names(workspace.study))
     canvas, on_page = canvas_of(workspace.study), None
     if canvas:
         on_page = explorer.prepared(

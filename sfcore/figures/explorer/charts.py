@@ -10,6 +10,7 @@ from sfcore.figures.charts.chart import COLOURS, Chart, Series
 from sfcore.figures.charts.study_charts import densities
 from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.maps.view import MOST_UNFADED, View
+from sfcore.results.measures import frame_name
 
 _ALL, _SELECTED = COLOURS[:2]
 
@@ -20,7 +21,7 @@ def charts_of(explorer: Explorer) -> dict[str, Callable[[View], Chart]]:
     offered = (
         ("Plot by group", by_group, not thematic.canvas.has_shapes),
         ("Kernel density", _density, explorer.charts and explorer.density),
-        ("Paths over time", _paths, linked and len(thematic.frames) > 1),
+        ("Paths over time", _paths, linked and explorer.moves),
         ("Ranking", _ranking, linked),
         ("Moran scatterplot", _moran, explorer.lagged_by is not None),
     )
@@ -28,7 +29,7 @@ def charts_of(explorer: Explorer) -> dict[str, Callable[[View], Chart]]:
 
 
 def _when(view: View) -> str:
-    return "".join(f", {frame}" for frame in view.frames if frame)
+    return "".join(f", {frame_name(frame)}" for frame in view.frames if frame)
 
 
 def _dots(explorer: Explorer, view: View, x: pd.Series, y: pd.Series, name: str = "") -> list[Series]:
@@ -101,7 +102,7 @@ def by_group(explorer: Explorer, view: View) -> Chart:
     series = []
     for index, frame in enumerate(frames):
         x = group.cat.codes + jitter + 0.7 * ((index + 0.5) / len(frames) - 0.5)
-        name = f"Units, period {frame}" if frame.isdecimal() else frame or "Units"
+        name = frame_name(frame) if len(frames) > 1 else "Units"
         text = [f"{unit} ({each})" for unit, each in group.items()]
         series.append(Series(name, x, thematic.values[frame], "points", text=text))
     last = thematic.values[frames[-1]]

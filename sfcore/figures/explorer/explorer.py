@@ -23,6 +23,12 @@ class Explorer:
     picking: bool = False  # the selection is an input: clicks add to it, and nothing fades
 
     @cached_property
+    def moves(self) -> bool:
+        """Whether any unit's value differs between frames."""
+        values = self.thematic.values
+        return bool((values.max(axis=1) - values.min(axis=1)).max() > 1e-10)
+
+    @cached_property
     def moran(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each value less its frame's mean, and the spatial lag of that among the units present."""
         assert self.lagged_by

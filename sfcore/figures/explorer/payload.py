@@ -15,6 +15,7 @@ from sfcore.figures.explorer.plane import Plane, packed, plane_of
 from sfcore.figures.maps.links import Links
 from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.maps.view import MOST_OUTLINED, MOST_UNFADED, View
+from sfcore.results.measures import frame_name
 
 BASE_MAP = {
     "url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png",
@@ -52,6 +53,8 @@ def payload(explorer: Explorer) -> str:
         "title": thematic.heading,
         "measure": thematic.measure,
         "frames": frames,
+        "frameNames": [frame_name(frame) for frame in frames],
+        "moves": explorer.moves,
         "captions": [explorer.captions.get(frame, "") for frame in frames],
         "cautions": explorer.cautions,
         "linked": linked,

@@ -24,7 +24,7 @@ class Inset:
     box: Array  # west, south, east, north
     name: str
     unit: str  # the id of its largest, for a font that lacks the name
-    scale: str  # against the main frame, as text to follow the name
+    scale: str  # against the main frame, as text
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ def _lay_out(source: Canvas, cut: Array | None = None) -> Layout:
     insets = []
     for chosen, box in zip(far, _inset_boxes(frame, len(far)), strict=True):
         pieces[chosen], scale = _fitted(pieces[chosen], box)
+        pieces[chosen] = _visible(pieces[chosen], box)
         name, unit = _inset_name(source, owners, areas, chosen)
         insets.append(Inset(box, name, unit, f" ×{float(f'{scale:.2g}'):g}" if scale else ""))
     centres = _centres(pieces[with_data], owners[with_data], panel[with_data], areas[with_data])
@@ -164,6 +165,16 @@ def _fitted(pieces: Array, box: Array) -> tuple[Array, float]:
     return shapely.transform(pieces, lambda xy: (xy - start) * scale + end), scale
 
 
+def _visible(pieces: Array, box: Array) -> Array:
+    """An inset of nothing but specks, such as atolls, would look empty, so they are swollen."""
+    side = (box[2:] - box[:2]).min()
+    return (
+        shapely.buffer(pieces, 0.012 * side, quad_segs=2)
+        if 0 < shapely.area(pieces).sum() < 0.002 * side**2
+        else pieces
+    )
+
+
 def _inset_name(source: Canvas, owners: Array, areas: Array, chosen: Array) -> tuple[str, str]:
     """A name and an id: its largest unit's, but the ending where all names share one ('…, Alaska')."""
     inside = (
@@ -174,7 +185,8 @@ def _inset_name(source: Canvas, owners: Array, areas: Array, chosen: Array) -> t
     if len(names) > 1 and len(endings) == 1:
         return endings.pop(), inside.index[0]
     if len(names) > 1:
-        return f"{names[0]} + {len(names) - 1}", inside.index[0]
+        others = names[1] if len(names) == 2 else f"{len(names) - 1} more"
+        return f"{names[0]} and {others}", inside.index[0]
     is_part = inside.iloc[0] < areas[owners == inside.index[0]].sum() / 2
     return f"{names[0]}, part" if is_part else names[0], inside.index[0]
 

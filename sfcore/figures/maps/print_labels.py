@@ -26,6 +26,17 @@ def shortened(text: str, size: float, room: float) -> str:
     return text
 
 
+def wrapped(text: str, size: float, room: float) -> list[str]:
+    """On two lines at most."""
+    words = text.split()
+    fitting = max(
+        (end for end in range(1, len(words) + 1) if text_width(" ".join(words[:end]), size) <= room),
+        default=1,
+    )
+    lines = (" ".join(words[:fitting]), " ".join(words[fitting:]))
+    return [shortened(line, size, room) for line in lines if line]
+
+
 @dataclass
 class Room:
     """Where labels may stand."""

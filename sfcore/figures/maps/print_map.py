@@ -16,6 +16,7 @@ from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.maps.view import MOST_OUTLINED, View
 from sfcore.figures.printing import CM, render
+from sfcore.results.measures import frame_name
 
 _POINTS = 72 * CM  # in a centimetre
 _EDGE, _LINE, _LEGEND_SIZE = 4, 13, 7.5
@@ -37,10 +38,13 @@ def to_image(
     scale = min((cell - _EDGE) / across, _TALLEST * width / rows / up)
     panel = Panel(thematic, layout, style, scale, view.selection)
 
-    heading = thematic.heading + (f", {frames[0]}" if len(frames) == 1 and frames[0] else "")
+    heading = thematic.heading + (f", {frame_name(frames[0])}" if len(frames) == 1 and frames[0] else "")
     title = textwrap.wrap(heading, int(width / 5.6)) if style.titled else []
-    top, subtitle = _EDGE + _LINE * len(title), _LINE * (len(frames) > 1)
-    step = subtitle + panel.size[1] + _EDGE
+    subtitles = [
+        textwrap.wrap(frame_name(each), int(cell / 4.6)) if len(frames) > 1 else [] for each in frames
+    ]
+    top = _EDGE + _LINE * len(title)
+    step = _LINE * max(map(len, subtitles)) + panel.size[1] + _EDGE
     furniture = _LINE * (layout.local and (style.scale_bar or style.north_arrow))
     entries = _legend_entries(thematic, frames, style) + _selection_entry(view, style)
     widest = max((len(label) for label, _ in entries), default=0) * 0.58 * _LEGEND_SIZE + 32
@@ -60,7 +64,7 @@ def to_image(
             axes = figure.add_axes((left / width, bottom / height, *(panel.size / (width, height))))
             axes.set(xlim=(0, panel.size[0]), ylim=(0, panel.size[1]))
             axes.set_axis_off()
-            axes.set_title(frame if subtitle else "", size=8, pad=3)
+            axes.set_title("\n".join(subtitles[number]), size=8, pad=3)
             panel.draw(axes, frame, keyed=bool(key))
             if layout.local and number == columns * (rows - 1):
                 _draw_furniture(panel, axes)

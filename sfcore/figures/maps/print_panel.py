@@ -11,7 +11,7 @@ import shapely
 from sfcore.figures.classes import NO_DATA, border_on
 from sfcore.figures.maps.canvas import single_parts
 from sfcore.figures.maps.layout import Layout, layout_of
-from sfcore.figures.maps.print_labels import SIZE, Room, draw_names, shortened
+from sfcore.figures.maps.print_labels import SIZE, Room, draw_names, wrapped
 from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.maps.view import MOST_OUTLINED, MOST_UNFADED
@@ -119,17 +119,11 @@ class Panel:
             low, high = self._points(inset.box)
             low, high = np.maximum(low, 0), np.minimum(high, self.size)
             axes.add_patch(Rectangle(low, *(high - low), **box))
-            size = min(SIZE, 0.16 * (high - low)[1])
-            label = (
-                shortened(
-                    inset.name if can_print(inset.name) else inset.unit,
-                    size,
-                    (high - low)[0] - 4 - 0.6 * size * len(inset.scale),
-                )
-                + inset.scale
-            )
-            axes.text(low[0] + 2, high[1] - 2, label, size=size, va="top")
-            captions.append(np.array([low[0], high[1] - size - 3, *high]))
+            size, room = min(SIZE - 1, 0.12 * (high - low)[1]), (high - low)[0] - 4
+            lines = wrapped(inset.name if can_print(inset.name) else inset.unit, size, room)
+            axes.text(low[0] + 2, high[1] - 2, "\n".join(lines), size=size, va="top", linespacing=1)
+            axes.text(high[0] - 2, low[1] + 1, inset.scale, size=size, ha="right", va="bottom")
+            captions.append(np.array([low[0], high[1] - size * len(lines) - 3, *high]))
         return captions
 
     def _name(self, unit: str) -> str:

@@ -46,6 +46,11 @@ def canvas_of(study: Study, prefer_sites: bool = False) -> Canvas | None:
     return study.remembered(("canvas", settings.data, settings.geometry), lambda: Canvas.of_shapes(geography))
 
 
+def unit_names(study: Study) -> Mapping[str, str]:
+    canvas = canvas_of(study)
+    return canvas.names if canvas else {}
+
+
 def canvas_or_blank(study: Study, prefer_sites: bool = False) -> Canvas:
     return canvas_of(study, prefer_sites) or Canvas.without_shapes(study.joined_panel.units)
 

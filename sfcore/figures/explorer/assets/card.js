@@ -41,7 +41,7 @@ class Card {
       if (model.marks?.[frame][unit]) this.row(data.markLabels[model.marks[frame][unit] - 1], "");
     }
     const history = data.frames.map((name, each) => [name, model.values[each][unit]]).filter(([, value]) => known(value));
-    if (history.length < 2 || data.categorical) return;
+    if (history.length < 2 || !data.moves || data.categorical) return;
     const [first, last] = [history[0], history.at(-1)];
     this.row(`${first[0]} → ${last[0]}`, `${number(first[1])} → ${number(last[1])}`);
   }

@@ -170,6 +170,7 @@ class Caption {
     if (change === "hover") return;
     const { model, chosen } = this, { data, selection } = model;
     this.finding.textContent = (data.together ? data.captions : [data.captions[model.frame]]).join(" ");
+    if (data.frames.length > 1 && !data.moves) this.finding.append(" It is the same in every period.");
     const how = data.picking ? "Click a unit to change it, and again to undo that." : "Click a unit for its card; Shift adds more.";
     chosen.textContent = selection.length ? this.aboutSelection() : how;
     if (selection.length) button(chosen, "", "Clear", "Clear the selection", () => model.select([]));

@@ -33,7 +33,7 @@ class Explorer {
     const { data } = this.model, charts = data.moran ? [new Moran(this, side)] : [];
     const small = element("div", side, data.moran ? "atlas-small abreast" : "atlas-small");
     if (data.densities) charts.push(new Density(this, small));
-    if (data.frames.length > 1) charts.push(new Paths(this, small));
+    if (data.moves) charts.push(new Paths(this, small));
     return [...charts, new Ranking(this, side)];
   }
 
@@ -50,7 +50,7 @@ class Explorer {
 
   namePeriod() {
     const { data, frame } = this.model;
-    this.period.textContent = data.frames[frame] && !data.together ? ` · ${data.frames[frame]}` : "";
+    this.period.textContent = data.frames[frame] && !data.together ? ` · ${data.frameNames[frame]}` : "";
   }
 
   // The pointer is over a unit, over a shape with only a label, or over nothing.

@@ -168,16 +168,20 @@ class MapView {
     const { raster, model } = this, { starts, others } = model.links[0];
     if (raster.graph) return raster.graph;
     const pen = new OffscreenCanvas(raster.width, raster.height).getContext("2d");
-    const width = raster.ratio * clamp(Math.sqrt(400 / others.length), 0.1, 0.65);
-    Object.assign(pen, { strokeStyle: "#c2410c", globalAlpha: 0.6, lineWidth: width });
-    for (let unit = 0; unit < model.count; unit++) {
+    const centres = Array.from({ length: model.count }, (_, unit) => this.centreOf(unit));
+    const ends = centres.map((_, unit) => Array.from(others.subarray(starts[unit], starts[unit + 1]), (other) => centres[other]));
+    const length = ends.flatMap((each, unit) => each.map(([x, y]) => Math.hypot(x - centres[unit][0], y - centres[unit][1]) || 0));
+    // Much ink would hide the map, so many or long links are fainter.
+    const ink = length.reduce((sum, each) => sum + each, 0) / (raster.width * raster.height);
+    Object.assign(pen, { strokeStyle: "#c2410c", globalAlpha: clamp(0.06 / ink, 0.06, 0.6), lineWidth: 1 });
+    ends.forEach((each, unit) => {
       pen.beginPath();
-      for (let at = starts[unit]; at < starts[unit + 1]; at++) {
-        pen.moveTo(...this.centreOf(unit));
-        pen.lineTo(...this.centreOf(others[at]));
+      for (const end of each) {
+        pen.moveTo(...centres[unit]);
+        pen.lineTo(...end);
       }
       pen.stroke();
-    }
+    });
     return (raster.graph = pen.canvas);
   }
 
@@ -188,8 +192,8 @@ class MapView {
     for (const { box, name, scale } of this.about.insets) {
       const [left, top] = place(box[0], box[3]), [right, bottom] = place(box[2], box[1]);
       pen.strokeRect(left, top, right - left, bottom - top);
-      const room = right - left - 6 * ratio - pen.measureText(scale).width;
-      pen.fillText(fitted(pen, name, room) + scale, left + 3 * ratio, top + 3 * ratio);
+      pen.fillText(fitted(pen, name, right - left - 6 * ratio), left + 3 * ratio, top + 3 * ratio);
+      pen.fillText(scale, right - 3 * ratio - pen.measureText(scale).width, bottom - 12 * ratio);
     }
   }
 

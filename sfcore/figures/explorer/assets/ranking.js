@@ -1,6 +1,15 @@
 // The ranking, as a list of which only the rows in view exist.
 const ROW_HEIGHT = 21;
 
+// With enough decimals to tell the middle half of the values apart.
+function formatFor(order, values) {
+  const spread = (share) => values[order[Math.floor(share * order.length)]] - values[order[Math.ceil((1 - share) * order.length) - 1]];
+  const step = Math.max(spread(0.25), spread(0) / 30) || 1;
+  if (step > 100) return shortNumber;
+  const decimals = clamp(1 - Math.floor(Math.log10(step)), step > 1 ? 1 : 3, 9);
+  return (value) => value.toFixed(decimals).replace("-", "−").replace(/^−([0.]+)$/, "$1");
+}
+
 class Ranking {
   constructor(explorer, parent) {
     const model = (this.model = explorer.model), node = element("section", parent, "atlas-ranking");
@@ -9,9 +18,6 @@ class Ranking {
     this.list = element("div", node);
     this.rows = element("div", this.list);
     this.across = linear(rangeOf([model.range, ...(model.interval ?? []).flat()]), [0, 100]);
-    const spread = model.range[1] - model.range[0];
-    const decimals = clamp(1 - Math.floor(Math.log10(spread)), spread < 100 ? 3 : 0, 9); // as in the caption
-    this.format = decimals ? (value) => value.toFixed(decimals).replace("-", "−").replace(/^−([0.]+)$/, "$1") : shortNumber;
     this.list.tabIndex = 0;
     this.list.setAttribute("aria-label", "Ranking: the arrow keys move the selection");
     this.list.onscroll = () => this.drawRows();
@@ -37,6 +43,8 @@ class Ranking {
   resize() {
     this.height = this.list.clientHeight;
     this.update("frame");
+    const [low, high] = this.model.range;
+    if (this.model.data.picking && -low > high) this.list.scrollTop = this.list.scrollHeight; // the largest changes
   }
 
   update(change) {
@@ -68,6 +76,7 @@ class Ranking {
 
   drawRows() {
     const { model } = this, { order, ranks } = model.ranking(), hovered = new Set(model.hovered);
+    const format = formatFor(order, model.values[model.frame]);
     const first = Math.floor(this.list.scrollTop / ROW_HEIGHT);
     const rows = order.slice(first, first + Math.ceil(this.height / ROW_HEIGHT) + 1).map((unit, at) => {
       const row = element("div", null, "atlas-rank"), value = model.values[model.frame][unit];
@@ -80,7 +89,7 @@ class Ranking {
       const [low, high] = (model.interval ?? []).map((ends) => this.across(ends[model.frame][unit]));
       if (known(low) && known(high)) element("u", track).style.cssText = `left: ${low}%; width: ${high - low}%`;
       element("i", track).style.cssText = `left: ${this.across(value)}%; background: ${model.colourOf(unit)}`;
-      element("span", row, "", this.format(value));
+      element("span", row, "", format(value));
       return row;
     });
     this.rows.replaceChildren(...rows);

@@ -24,7 +24,7 @@ class Raster {
     Object.assign(this, { shapes, width, height, ratio });
     this.place = (x, y) => [left + scale * x, top - scale * y];
     this.xy = shapes.points.map((value, at) => (at % 2 ? top - scale * value : left + scale * value));
-    this.radius = ratio * (shapes.features.length > 2000 ? 2.5 : 5);
+    this.radius = ratio * clamp(100 / Math.sqrt(shapes.features.length), 2, 5);
     this.feature = new Int32Array(width * height); // its position plus 1; 0 is none
     this.flips = new Uint8Array((width + 1) * height);
     this.covered = 0;
