@@ -2,14 +2,25 @@
 
 import io
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from sfcore.errors import reading
+from sfcore.errors import InputError, reading
 from sfcore.types import Array
 
 Outcome = dict[str, Array]
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Not some other file or database of the same name."""
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            tables = database.execute("SELECT sql FROM sqlite_master WHERE type = 'table'").fetchall()
+    except sqlite3.Error:
+        return False
+    return all("outcomes (experiment, number, arrays" in sql for (sql,) in tables)
 
 
 class Checkpoint:
@@ -33,9 +44,13 @@ class Checkpoint:
     def add(self, number: int, outcome: Outcome) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **outcome)
-        self._database.execute(
-            "INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)", (self._experiment, number, buffer.getvalue())
-        )
+        row = (self._experiment, number, buffer.getvalue())
+        try:
+            self._database.execute("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)", row)
+        except sqlite3.OperationalError as error:
+            raise InputError(
+                f"The checkpoint cannot be written ({error}). Free some space, and run again to resume."
+            ) from error
         self.outcomes[number] = outcome
 
     def close(self) -> None:

@@ -4,15 +4,15 @@ import sys
 from collections.abc import Sequence
 
 from sfcore.cli.parser import build_parser
+from sfcore.console import never_fail_to_print
 from sfcore.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    never_fail_to_print()
     arguments = build_parser().parse_args(argv)
     from sfcore.cli import commands
 
-    for stream in (sys.stdout, sys.stderr):  # a Windows console may lack Greek letters
-        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     try:
         commands.run(arguments)
     except InputError as error:

@@ -8,14 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from sfcore.analysis.checkpoint import is_checkpoint
 from sfcore.analysis.coverage import coverage
 from sfcore.analysis.reproduce import reproduce
 from sfcore.analysis.simulation import bootstrap, simulate
 from sfcore.analysis.what_if.change import what_if
 from sfcore.analysis.what_if.scenario import Scenario
+from sfcore.cli import output
 from sfcore.errors import InputError, Notice, quote
 from sfcore.export.results import OPTIONAL_FILES, result_files
 from sfcore.export.spreadsheets import csv_bytes
+from sfcore.files import SHAPEFILE_PARTS, suffix
 from sfcore.models.terms import used_weights
 from sfcore.numerics.parallel import Workers
 from sfcore.study.project import SavedFit
@@ -46,8 +49,14 @@ def _workers(arguments: Namespace) -> Workers:
 
 
 def _checkpoint(arguments: Namespace) -> Path:
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    return arguments.out / CHECKPOINT
+    path = arguments.out / CHECKPOINT
+    try:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not is_checkpoint(path):
+            _tell([output.backup_notice(path, path.rename(output.backup_name(path)))])
+    except OSError as error:
+        raise output.cannot_write(error, path) from error
+    return path
 
 
 def _data(study: Study, arguments: Namespace) -> Output:
@@ -67,6 +76,8 @@ def _weights(study: Study, arguments: Namespace) -> Output:
             *(notice for each in built for notice in (*each.notices, *each.island_notices())),
         ]
     )
+    for each in built:
+        print(f"{each.name}: {each.in_words}")
     return {f"{each.name}.csv": csv_bytes(each.tidy()) for each in built}
 
 
@@ -88,10 +99,9 @@ def _fit(study: Study, arguments: Namespace) -> Output:
         from sfcore.export.report import report_files  # slow to load
 
         files |= report_files(study, fit)
-    if (arguments.out / "result.json").exists():  # files of an earlier fit must not pass for this one's
-        for stale in (path for pattern in OPTIONAL_FILES for path in arguments.out.glob(pattern)):
-            if stale.resolve() not in _inputs(study, arguments):
-                stale.unlink()
+    recorded = output.recorded(arguments.out)
+    others = [name for name in OPTIONAL_FILES if name not in {*files, *recorded}]
+    _tell(output.left_over_notices([name for name in others if (arguments.out / name).exists()]))
     print(fit.summary(notices=False))
     _tell(fit.notices)
     return files
@@ -234,28 +244,28 @@ _ON_A_STUDY: dict[str, Callable[[Study, Namespace], Output]] = {
 _OTHERS = {"reproduce": _reproduce, "coverage": _coverage, "table": _table, "sample": _sample}
 
 
-def _inputs(study: Study, arguments: Namespace) -> set[Path]:
-    return {(arguments.study.parent / path).resolve() for path in study.paths}
+def _inputs(arguments: Namespace) -> list[Path]:
+    """Each study file, and the files that it names."""
+    paths = []
+    for study in [arguments.study] if "study" in arguments else getattr(arguments, "studies", []):
+        named = [study.parent / path for path in load_study(study).paths]
+        paths += [study, *named]
+        paths += [
+            path.with_suffix(part)
+            for path in named
+            if suffix(path.name) == ".shp"
+            for part in SHAPEFILE_PARTS
+        ]
+    return paths
 
 
 def run(arguments: Namespace) -> None:
-    try:
-        if arguments.command in _OTHERS:
-            files = _OTHERS[arguments.command](arguments)
-        else:
-            study = load_study(arguments.study)
-            files = _ON_A_STUDY[arguments.command](study, arguments)
-            if clash := [
-                name for name in files if (arguments.out / name).resolve() in _inputs(study, arguments)
-            ]:
-                raise InputError(
-                    f"Writing {quote(clash[0])} would overwrite the study's own input. Give another --out."
-                )
-        for name, content in files.items():
-            path = arguments.out / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-    except (PermissionError, FileExistsError, NotADirectoryError, IsADirectoryError) as error:
-        raise InputError(
-            f"Cannot write to {quote(error.filename)} ({error.strerror}). Give another --out."
-        ) from error
+    if arguments.command in _OTHERS:
+        files = _OTHERS[arguments.command](arguments)
+    else:
+        files = _ON_A_STUDY[arguments.command](load_study(arguments.study), arguments)
+    # A sample's files become the user's own, so they are never recorded as ours.
+    command = None if arguments.command == "sample" else arguments.command
+    if arguments.command == "reproduce":
+        command = f"reproduce {arguments.paper}"
+    _tell(output.write_all(arguments.out, files, command, _inputs(arguments)))

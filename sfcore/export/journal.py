@@ -10,6 +10,7 @@ from sfcore.errors import percent
 from sfcore.export.printed import BLOCK_TITLES, STARS_NOTE, PrintedTable, number, stars_of, term_in_words
 from sfcore.results.checks.verdicts import failed_titles
 from sfcore.results.result import FitResult
+from sfcore.settings.weights import NORMALISATIONS
 
 _DOUBTS = {
     "not-converged": "did not converge",
@@ -82,11 +83,17 @@ def _estimate_rows(
     return [[label, *estimates], ["", *below]]
 
 
+def _weights(fit: FitResult) -> str:
+    """A fit that was saved without its matrices' overview has their names alone."""
+    scales = {name: f" ({NORMALISATIONS[each['normalize']]})" for name, each in fit.weights.items()}
+    return ", ".join(name + scales.get(name, "") for name in fit.coefficients["weights"].unique() if name)
+
+
 def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
     summary: dict[str, Callable[[FitResult], str]] = {
         "Dependent variable": lambda fit: Labels(fit.frontier)(fit.frontier.output),
         "Model": lambda fit: fit.model.in_words,
-        "Weights": lambda fit: ", ".join(name for name in fit.coefficients["weights"].unique() if name),
+        "Weights": lambda fit: _weights(fit),
         "Unit intercepts": lambda fit: fit.model.unit_intercepts,
         "Standard errors": lambda fit: "clustered" if fit.model.clustered else "information",
         "Log-likelihood": lambda fit: number(fit.loglik, 2),

@@ -15,14 +15,6 @@ OPTIONAL_FILES = (
     "bootstrap.csv",
     "center_intervals.csv",
     "report.html",
-    "maps/efficiency.*",
-    "maps/efficiency-centers.*",
-    "maps/efficiency-performance.*",
-    "maps/growth-centers.*",
-    "maps/growth-performance.*",
-    "figures/efficiency-*.*",
-    "figures/growth*.*",
-    "figures/rho-*.*",
 )
 
 

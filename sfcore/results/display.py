@@ -5,6 +5,7 @@ from html import escape
 
 import pandas as pd
 
+from sfcore.console import printable
 from sfcore.errors import Notice
 
 
@@ -24,7 +25,7 @@ def as_text(heading: Sequence[str], tables: Iterable[pd.DataFrame], notices: Ite
         *map(_plain, tables),
         "\n".join(f"[{notice.code}] {notice.text}" for notice in notices),
     ]
-    return "\n\n".join(blocks).rstrip()
+    return printable("\n\n".join(blocks).rstrip())
 
 
 def as_html(heading: Sequence[str], tables: Iterable[pd.DataFrame], notices: Iterable[Notice]) -> str:

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from sfcore.data.ids import as_text, match_ids
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.numerics.spatial_filter import SpatialFilter
+from sfcore.settings.weights import NORMALISATIONS
 from sfcore.types import Array
 
 
@@ -163,6 +164,11 @@ class Weights:
         """The normalised links: from, to, weight."""
         links, ids = self.matrix.tocoo(), np.array(self.ids, dtype=object)
         return pd.DataFrame({"from": ids[links.row], "to": ids[links.col], "weight": links.data})
+
+    @property
+    def in_words(self) -> str:
+        links, islands = count(self.raw.nnz, "link"), count(len(self.islands), "island")
+        return f"{self.kind}, {NORMALISATIONS[self.normalize]}, {links}, {islands}"
 
     def overview(self) -> dict[str, Any]:
         """What a result records of it."""
