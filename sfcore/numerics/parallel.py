@@ -1,9 +1,13 @@
 """Run independent tasks on the local cores or on a Dask cluster. Results never depend on which."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
 from sfcore.errors import InputError, quote
@@ -23,6 +27,32 @@ def _run_chunk(function: Callable[[T], R], chunk: list[tuple[int, T]]) -> list[t
 def _chunks(tasks: dict[int, T], size: int) -> list[list[tuple[int, T]]]:
     items = list(tasks.items())
     return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _end_with_parent(lifeline: Connection) -> None:
+    """The line goes dead when the parent does, however it was killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _own_pool(cores: int) -> Iterator[Executor]:
+    """Not a shared one, so that cancelling this work leaves all other work running."""
+    from loky import ProcessPoolExecutor
+
+    theirs, ours = Pipe(duplex=False)
+    one_each = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(cores, initializer=_end_with_parent, initargs=(theirs,), env=one_each)
+    with theirs, ours:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
 @dataclass(frozen=True)
@@ -54,35 +84,28 @@ class Workers:
     def _on_pool(
         function: Callable[[T], R], waiting: dict[int, T], cores: int, size: int
     ) -> Iterator[tuple[int, R]]:
-        from concurrent.futures import BrokenExecutor
-
-        from joblib import Parallel, delayed
-
         for _ in range(_POOL_RESTARTS):
             if not waiting:
                 return
-            try:
-                pool = Parallel(cores, batch_size=1, max_nbytes=None, return_as="generator_unordered")
-                for finished in pool(
-                    delayed(_run_chunk)(function, chunk) for chunk in _chunks(waiting, size)
-                ):
-                    for index, result in finished:
+            # A worker that dies breaks the pool: what it did not return is run again.
+            with _own_pool(cores) as pool, suppress(BrokenExecutor):
+                futures = [pool.submit(_run_chunk, function, chunk) for chunk in _chunks(waiting, size)]
+                for future in as_completed(futures):
+                    for index, result in future.result():
                         del waiting[index]
                         yield index, result
-            except BrokenExecutor:  # a worker died: run again what it did not return
-                continue
         if waiting:
             raise InputError("The worker processes keep dying, perhaps for lack of memory. Use --workers 1.")
 
     def _on_cluster(self, function: Callable[[T], R], waiting: dict[int, T]) -> Iterator[tuple[int, R]]:
         try:
-            from distributed import Client, KilledWorker, as_completed
+            import distributed
         except ImportError as error:
             raise InputError(
                 "A scheduler needs Dask. Install Frontier Atlas with its 'cluster' extra."
             ) from error
         try:
-            client: Any = Client(self.scheduler, timeout=10, set_as_default=False)
+            client: Any = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {quote(self.scheduler)}. Check the address."
@@ -91,9 +114,9 @@ class Workers:
             chunks = _chunks(waiting, max(1, min(10, len(waiting) // 50)))
             futures = [client.submit(_run_chunk, function, chunk, pure=False) for chunk in chunks]
             try:
-                for future in as_completed(futures, loop=client.loop):
+                for future in distributed.as_completed(futures, loop=client.loop):
                     yield from future.result()
-            except KilledWorker as error:
+            except distributed.KilledWorker as error:
                 raise InputError(
                     "The cluster's workers keep dying. Give them more memory, and run again."
                 ) from error

@@ -1,11 +1,12 @@
 """Threads: one for linear algebra, which gives the same digits anywhere, and several for whole tasks."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
@@ -20,8 +21,30 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    return _controller().limit(limits=1, user_api="blas")
+class _Limit:
+    """It holds for the whole process, so it is lifted only when its last user is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limiter = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limiter.restore_original_limits()
+
+
+_LIMIT = _Limit()
+
+
+def one_thread() -> AbstractContextManager[None]:
+    return _LIMIT
 
 
 def in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

@@ -9,12 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from sfcore.numerics.compiled import compiled
 from sfcore.types import Array
 
 # No fastmath: with it, freshly compiled and cached code round differently, and one seed gives two chains.
-compiled = njit(cache=True, nogil=True)
 RHO, RATE, PRECISION, FAILED_SOLVES = range(4)  # positions in Chain.scalars
 _SHIFT_TRIES = 6
 
