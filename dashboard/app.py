@@ -52,12 +52,7 @@ def main() -> None:
     pages = links.register({name: view.show for name, view in VIEWS.items()}, workspace, _done(workspace))
     grouped = {group: [pages[name] for name in names] for group, names in GROUPS.items()}
     page = st.navigation(grouped, expanded=True)
-    with st.sidebar:
-        text.caption(
-            workspace.settings.title
-            or (workspace.settings.data.path if workspace.settings.data else "No data yet")
-        )
-        sessions.remember_browser()
+    sidebar = st.sidebar.container()
     jobs.conclude(workspace, page.url_path)
     try:
         page.run()
@@ -68,6 +63,12 @@ def main() -> None:
     except Exception:
         logging.getLogger("frontier-atlas").exception("The %s page failed", page.title)
         text.error(jobs.OUR_FAULT)
+    workspace.autosave()
+    with sidebar:
+        text.caption(workspace.title)
+        if workspace.why_not_saved:
+            text.warning(f"Not autosaved. {workspace.why_not_saved} Save the project on the Export page.")
+        sessions.remember_browser()
     jobs.follow(workspace)
 
 

@@ -13,8 +13,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sfcore import limits
+from sfcore.console import never_fail_to_print
 
 SCHEDULER_VARIABLE = "FRONTIER_ATLAS_SCHEDULER"
+NO_AUTOSAVE_VARIABLE = "FRONTIER_ATLAS_NO_AUTOSAVE"
 _DEFAULT_PORT = 8501
 _OPTIONS = {
     "browser.gatherUsageStats": "false",
@@ -72,10 +74,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="run comparisons and simulations on this Dask cluster"
     )
+    parser.add_argument("--no-autosave", action="store_true", help="keep work in memory only")
     return parser
 
 
 def _serve(host: str, port: int) -> None:
+    # Fits use one BLAS thread. Only one of the server's threads at a time could set that limit later.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     from streamlit.web import cli
 
     _load_ahead()
@@ -85,6 +91,7 @@ def _serve(host: str, port: int) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    never_fail_to_print()
     arguments = _parser().parse_args(argv)
     ports = [arguments.port] if arguments.port else range(_DEFAULT_PORT, _DEFAULT_PORT + 50)
     port = next((each for each in ports if _is_free(arguments.host, each)), None)
@@ -96,6 +103,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     if arguments.scheduler:
         os.environ[SCHEDULER_VARIABLE] = arguments.scheduler
+    if arguments.no_autosave:
+        os.environ[NO_AUTOSAVE_VARIABLE] = "1"
     if not arguments.no_browser:
         threading.Thread(target=_open_when_ready, args=(port,), daemon=True).start()
     _serve(arguments.host, port)

@@ -1,6 +1,7 @@
 """Everything that one user has made. Pages read and change this, never each other's widgets."""
 
 import os
+import secrets
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from typing import Any
 
 from dashboard.job import Job
 from dashboard.launcher import SCHEDULER_VARIABLE
+from dashboard.saves import Saves
 from sfcore.errors import InputError
 from sfcore.files import SHAPEFILE_PARTS, MemoryFiles, digest, file_name, stem, suffix, with_parts
 from sfcore.models.settings import ModelSettings
@@ -18,9 +20,29 @@ from sfcore.models.terms import networks, used_weights
 from sfcore.numerics.parallel import Workers
 from sfcore.results.result import FitResult
 from sfcore.settings.frontier import FrontierSettings
-from sfcore.study.project import Project, SavedFit
+from sfcore.study.project import Blobs, Project, SavedFit
 from sfcore.study.study import Study
 from sfcore.study.study_file import StudySettings
+
+
+def _new_name() -> str:
+    return secrets.token_hex(8)
+
+
+def _snapshot(project: Project) -> Project:
+    return replace(
+        project, files=dict(project.files), fits=dict(project.fits), analyses=dict(project.analyses)
+    )
+
+
+def _same(one: Project, other: Project) -> bool:
+    """Files, fits and analyses are replaced, never changed, so it is enough to compare their identities."""
+
+    def parts(project: Project) -> list[list[tuple[str, int]]]:
+        groups: list[Mapping[str, object]] = [project.files, project.fits, project.analyses]
+        return [[(name, id(part)) for name, part in group.items()] for group in groups]
+
+    return (one.settings, one.current, parts(one)) == (other.settings, other.current, parts(other))
 
 
 @dataclass
@@ -30,9 +52,50 @@ class Workspace:
     sample: StudySettings | None = None  # the sample that is open, as it came
     choices: dict[str, dict[str, Any]] = field(default_factory=dict)  # view settings, by form
     revision: int = 0
-    last_tab: str = ""
     job: Job | None = None
+    saves: Saves | None = None
+    name: str = field(default_factory=_new_name)  # of its autosave
+    why_not_saved: str = ""
+    _saved: Project = field(default_factory=Project)  # as the autosave has it
+    _blobs: Blobs = field(default_factory=Blobs)
     _cache: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        data = self.settings.data
+        return self.settings.title or (data.path if data else "No data yet")
+
+    @property
+    def is_working(self) -> bool:
+        return bool(self.job and not self.job.finished.is_set())
+
+    @property
+    def megabytes(self) -> float:
+        """Roughly: a file takes several times its size once it is read."""
+        tables = [table for saved in self.project.fits.values() for table in saved.result.tables.values()]
+        return (5 * sum(map(len, self.project.files.values())) + 8 * sum(each.size for each in tables)) / 1e6
+
+    def copy(self) -> "Workspace":
+        """For another tab. It gets an autosave of its own once it is changed."""
+        project = _snapshot(self.project)
+        return Workspace(
+            project, sample=self.sample, saves=self.saves, _saved=_snapshot(project), _cache=dict(self._cache)
+        )
+
+    def autosave(self) -> None:
+        project = _snapshot(self.project)
+        if not self.saves or not project.files or _same(project, self._saved):
+            return
+        try:
+            self.saves.save(self.name, self.title, project, self._blobs)
+            self._saved, self.why_not_saved = project, ""
+        except InputError as error:
+            self.why_not_saved = str(error)
+
+    def reopen(self, name: str, as_copy: bool = False) -> None:
+        assert self.saves
+        self.open(self.saves.load(name))
+        self.name, self._saved = self.name if as_copy else name, _snapshot(self.project)
 
     @property
     def settings(self) -> StudySettings:
@@ -82,7 +145,8 @@ class Workspace:
             self.project.files and self.settings != self.sample
         ):  # an untouched sample is one click away anyway
             self.previous = self.project
-        self.sample = None
+        self.autosave()
+        self.sample, self.name = None, _new_name()
         self.project, self._cache, self.choices, self.job = project, {}, {}, None
         self.reset_widgets()
 
@@ -94,6 +158,12 @@ class Workspace:
                 settings, files, dict(self.project.fits), self.project.current, dict(self.project.analyses)
             )
         )
+
+    def amend(self, study: Study | None) -> None:
+        """The same, for a study that is still being put together: it is not worth going back to."""
+        previous, name = self.previous, self.name
+        self.start_study(study)
+        self.previous, self.name = previous or self.previous, name if study else self.name
 
     def go_back(self) -> None:
         """Return to the previous study, with the fits made since."""

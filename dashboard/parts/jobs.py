@@ -38,6 +38,7 @@ def start(
             outcome = work(job.report)
             job.report(1.0, "Done")
             keep(outcome)
+            workspace.autosave()
         except Cancelled:
             pass
         except InputError as error:

@@ -19,7 +19,7 @@ from sfcore.export.printed import (
     printed,
     printed_as_named,
 )
-from sfcore.export.spreadsheets import csv_bytes
+from sfcore.export.spreadsheets import csv_bytes, for_excel
 from sfcore.export.table_formats import TABLE_FORMATS
 from sfcore.figures.charts.chart import Chart
 from sfcore.models.options import DEFAULT_LEVEL
@@ -34,7 +34,15 @@ _PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": ["toImage", "lasso2d"
 def download(label: str, write: Callable[[], bytes], name: str, **more: Any) -> None:
     """The file is made only when it is asked for."""
     kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
-    st.download_button(label, write, name, kind, key=f"download:{name}:{label}", on_click="ignore", **more)
+    st.download_button(
+        label,
+        lambda: for_excel(name, write()),
+        name,
+        kind,
+        key=f"download:{name}:{label}",
+        on_click="ignore",
+        **more,
+    )
 
 
 def formats(name: str, writers: Writers) -> None:

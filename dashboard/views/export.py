@@ -12,7 +12,7 @@ from sfcore.export import layers
 from sfcore.export.paper import TITLES, TableStyle, paper_table
 from sfcore.export.report import report_files, report_html
 from sfcore.export.results import result_files
-from sfcore.export.spreadsheets import xlsx_bytes
+from sfcore.export.spreadsheets import for_excel, xlsx_bytes
 from sfcore.figures.maps.study_maps import canvas_of
 from sfcore.files import make_zip
 from sfcore.study.bundle import study_bundle
@@ -70,9 +70,12 @@ def _publish(saved: SavedFit) -> None:
             "results.xlsx",
             disabled=max(map(len, fit.tables.values())) > 1_000_000,
         )
-        outputs.download(
-            "Everything (zip)", lambda: make_zip(result_files(fit) | report_files(study, fit)), "results.zip"
-        )
+        outputs.download("Everything (zip)", partial(_everything, saved), "results.zip")
+
+
+def _everything(saved: SavedFit) -> bytes:
+    files = result_files(saved.result) | report_files(saved.study, saved.result)
+    return make_zip({name: for_excel(name, content) for name, content in files.items()})
 
 
 def _layers(workspace: Workspace, saved: SavedFit) -> None:

@@ -1,5 +1,6 @@
 """CSV and Excel output in which text stays text."""
 
+import codecs
 import io
 import re
 from collections.abc import Mapping
@@ -30,6 +31,11 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
             safe[column] = safe[column].map({value: guarded(value) for value in safe[column].unique()})
     header = [guarded(str(title)) for title in frame.columns]
     return safe.to_csv(index=False, header=header, lineterminator="\n").encode()
+
+
+def for_excel(name: str, content: bytes) -> bytes:
+    """Excel takes a CSV for UTF-8 only if it starts with a byte-order mark. Plain ASCII needs none."""
+    return codecs.BOM_UTF8 + content if name.endswith(".csv") and not content.isascii() else content
 
 
 def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:

@@ -5,8 +5,9 @@ docs/study-file.md describes the layout. A change to it needs a new PROJECT_FORM
 
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from sfcore.study.study_file import StudySettings, check_version
 
 PROJECT_FORMAT = 2
 PROJECT_SUFFIX = ".atlas"
-_MANIFEST = "project.json"
+MANIFEST = "project.json"
 _REFITS = ("comparison", "robustness", "sweep")
 _NEEDED_TABLES = {"coefficients", "efficiency", "elasticities", "residuals", "tests"}
 
@@ -48,6 +49,32 @@ class Analysis:
     notices: list[Notice] = field(default_factory=list)
 
 
+def _content(part: bytes | pd.DataFrame) -> bytes:
+    return part if isinstance(part, bytes) else part.to_parquet()
+
+
+class Blobs:
+    """Names files and tables by their content. Neither ever changes, so each is encoded and hashed once."""
+
+    def __init__(self) -> None:
+        self.used: dict[str, Callable[[], bytes]] = {}
+        self._named: dict[int, tuple[object, str]] = {}  # by id; holding the part keeps that id its own
+
+    def start(self) -> None:
+        self._named = {key: entry for key, entry in self._named.items() if entry[1] in self.used}
+        self.used = {}
+
+    def name_of(self, part: bytes | pd.DataFrame) -> str:
+        write = partial(_content, part)
+        if id(part) not in self._named:
+            content, ending = write(), "" if isinstance(part, bytes) else ".parquet"
+            self._named[id(part)] = (part, f"blobs/{digest(content)}{ending}")
+            write = partial(_content, content)
+        name = self._named[id(part)][1]
+        self.used[name] = write
+        return name
+
+
 @dataclass
 class Project:
     settings: StudySettings = field(default_factory=StudySettings)
@@ -57,19 +84,20 @@ class Project:
     analyses: dict[str, Analysis] = field(default_factory=dict)
 
     def to_bytes(self) -> bytes:
-        blobs: dict[str, bytes] = {}
+        blobs = Blobs()
+        manifest = self.manifest(blobs)
+        return make_zip({MANIFEST: manifest, **{name: write() for name, write in blobs.used.items()}})
 
-        def store(content: bytes, ending: str = "") -> str:
-            name = f"blobs/{digest(content)}{ending}"
-            blobs[name] = content
-            return name
+    def manifest(self, blobs: Blobs) -> bytes:
+        """Afterwards, `blobs.used` holds the parts that it names."""
+        blobs.start()
 
         def files(contents: dict[str, bytes]) -> dict[str, str]:
-            return {name: store(content) for name, content in contents.items()}
+            return {name: blobs.name_of(content) for name, content in contents.items()}
 
         def common(item: FitResult | Analysis) -> dict[str, Any]:
             plain = {each.name: getattr(item, each.name) for each in fields(item)}
-            tables = {name: store(table.to_parquet(), ".parquet") for name, table in item.tables.items()}
+            tables = {name: blobs.name_of(table) for name, table in item.tables.items()}
             return {**plain, "tables": tables, "notices": [asdict(notice) for notice in item.notices]}
 
         def fit(saved: SavedFit) -> dict[str, Any]:
@@ -93,12 +121,15 @@ class Project:
             "fits": {name: fit(saved) for name, saved in self.fits.items()},
             "analyses": {name: common(analysis) for name, analysis in self.analyses.items()},
         }
-        return make_zip({_MANIFEST: json.dumps(manifest, indent=1).encode(), **blobs})
+        return json.dumps(manifest, indent=1).encode()
 
     @classmethod
     def from_bytes(cls, content: bytes, name: str) -> "Project":
-        members = unzip(content, name)
-        if _MANIFEST not in members:
+        return cls.from_members(unzip(content, name), name)
+
+    @classmethod
+    def from_members(cls, members: Mapping[str, bytes], name: str = "The project") -> "Project":
+        if MANIFEST not in members:
             raise InputError(
                 f"{quote(name)} is not a Frontier Atlas project. "
                 f"Open a {PROJECT_SUFFIX} file saved from the Export page."
@@ -132,7 +163,7 @@ class Project:
             )
 
         with reading(name, "a project"):
-            manifest = json.loads(members[_MANIFEST])
+            manifest = json.loads(members[MANIFEST])
             check_version(manifest["format_version"], PROJECT_FORMAT, quote(name))
             fits = {each: fit(item) for each, item in manifest["fits"].items()}
             analyses = {each: Analysis(**common(item)) for each, item in manifest["analyses"].items()}

@@ -32,12 +32,19 @@ def free_port():
 
 
 @contextmanager
-def serving(folder, command=(sys.executable, "-m", "dashboard.launcher")):
-    """The dashboard's URL. It runs in `folder`, and writes its log to server.log there."""
-    port = free_port()
+def serving(folder, command=(sys.executable, "-m", "dashboard.launcher"), port=None):
+    """The dashboard's URL. It runs in `folder`, and keeps its log and autosaves there.
+
+    It ends by being killed.
+    """
+    port = port or free_port()
     with Path(folder, "server.log").open("w") as log:
         server = subprocess.Popen(
-            [*command, "--port", str(port), "--no-browser"], cwd=folder, stdout=log, stderr=log
+            [*command, "--port", str(port), "--no-browser"],
+            cwd=folder,
+            env=os.environ | {"FRONTIER_ATLAS_HOME": str(folder)},
+            stdout=log,
+            stderr=log,
         )
     try:
         for _ in range(600):

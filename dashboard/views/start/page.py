@@ -4,7 +4,7 @@ import streamlit as st
 
 from dashboard.parts import links, text
 from dashboard.parts.forms import Form
-from dashboard.views.start import samples, understood
+from dashboard.views.start import recent, samples, understood
 from dashboard.workspace import Workspace
 from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES
 from sfcore.files import SHAPEFILE_PARTS, suffix, unzip
@@ -39,6 +39,8 @@ def show(workspace: Workspace) -> None:
             _other_ways(workspace)
     if page := st.session_state.pop("opened", None):
         links.go(page)
+    if "dropped" not in workspace.choices:
+        recent.show(workspace)
     samples.show(workspace)
 
 
@@ -66,12 +68,7 @@ def _open(workspace: Workspace, files: dict[str, bytes]) -> None:
         st.session_state["opened"] = "Data"
     else:
         # Files may come in several drops, until a model is fitted.
-        earlier, previous = (
-            workspace.project.files if "dropped" in workspace.choices else {},
-            workspace.previous,
-        )
-        intake = understand(earlier | files)
-        workspace.start_study(intake.study)
-        if earlier:
-            workspace.previous = previous or workspace.previous
+        continued = "dropped" in workspace.choices
+        intake = understand((workspace.project.files if continued else {}) | files)
+        (workspace.amend if continued else workspace.start_study)(intake.study)
         workspace.choices["dropped"] = intake.unused

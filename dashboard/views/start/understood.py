@@ -32,9 +32,7 @@ def show(workspace: Workspace, unused: dict[str, str]) -> None:
         if panel:
             _first_model(workspace, panel)
         if st.button("Clear these files", type="tertiary"):
-            previous = workspace.previous
-            workspace.start_study()
-            workspace.previous = previous or workspace.previous
+            workspace.amend(None)
             st.rerun()
     if panel and (canvas := canvas_of(workspace.study)):
         with right:

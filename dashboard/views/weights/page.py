@@ -17,6 +17,7 @@ from sfcore.figures.charts import study_charts
 from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.maps.study_maps import canvas_of, unit_names, weights_map
 from sfcore.models.settings import ModelSettings
+from sfcore.settings.weights import NORMALISATIONS
 from sfcore.study.study_file import weights_settings
 from sfcore.weights.matrix import Weights
 
@@ -109,7 +110,7 @@ def _following(model: ModelSettings, old: str, new: str | None) -> ModelSettings
 def _describe(workspace: Workspace, weights: Weights) -> None:
     summary = weights.summary()
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(_headline(summary), width="stretch")
+        st.markdown(f"{_headline(summary)} · {NORMALISATIONS[weights.normalize]}", width="stretch")
         links.link("Model", "Next: Model")
     text.notices([*weights.island_notices(), *weights.notices], names=unit_names(workspace.study))
     canvas, on_page = canvas_of(workspace.study), None
