@@ -3,13 +3,16 @@
 The dashboard and project files use MemoryFiles, so no path in an uploaded study reaches the disk.
 """
 
+import bz2
+import gzip
 import hashlib
 import io
+import lzma
 import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
-from typing import Protocol
+from typing import Any, Protocol
 
 from sfcore import limits
 from sfcore.errors import InputError, listing, quote, reading
@@ -103,6 +106,28 @@ def unzip(content: bytes, name: str) -> dict[str, bytes]:
             if not (member.is_dir() or "__MACOSX" in path.parts or path.name.startswith(".")):
                 contents[str(path)] = archive.read(member)
     return contents
+
+
+def decompressed(content: bytes, name: str) -> bytes:
+    """Of gzip, bzip2 or xz, within the limit on a file's size. Anything else is given back."""
+    formats: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+    for magic, module in formats.items():
+        if content.startswith(magic):
+            with reading(name, "a compressed file"), module.open(io.BytesIO(content)) as file:
+                content = file.read(limits.FILE_MB * 1_000_000 + 1)
+            if len(content) > limits.FILE_MB * 1_000_000:
+                raise InputError(
+                    f"{quote(name)} unpacks to over the limit of {limits.FILE_MB} MB. Cut it down."
+                )
+            break
+    return content
+
+
+def parse_xml(content: bytes) -> Any:
+    """Its root. Entities are not expanded, so it can name no other file."""
+    from lxml import etree
+
+    return etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True))
 
 
 def make_zip(contents: Mapping[str, bytes]) -> bytes:

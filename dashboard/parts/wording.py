@@ -22,6 +22,8 @@ _CONTROLS = {
     "first_period": "From",
     "group": "Belong to the same group",
     "header_row": "Header row",
+    "header_rows": "Rows in the header",
+    "zero": "Marks that mean 0",
     "inputs": "Inputs",
     "islands": "Units with no neighbour",
     "k": "How many (k)",
@@ -64,6 +66,7 @@ _CHOICES = {
     "layout": {"long": "None: one period"},
     "normalize": {"row": "Rows sum to 1", "max": "Divide by the largest element"},
     "row_order": {"map": "In the map's order", "panel": "In the panel file's order"},
+    "sheet": {"*": "All, one under another"},
     "values": {"distances": "Distances"},
 }
 _PHRASES = {
@@ -72,6 +75,7 @@ _PHRASES = {
     ),
     r"under \[geometry\.matches\]": "under “Pair units with shapes”",
     r"with drop = \{[^}]*\}": "with “Drop rows by”",
+    r'set unit = \["([^"]*)", [^]]*\]': r"choose '\1' under “Within”",
     r"In \[geometry\], set": "On the Data page, set",
     r"Give its file in \[geometry\]": "Give its file on the Data page",
     r"Add \[geometry\]": "Add one on the Data page",
@@ -89,7 +93,7 @@ _LEADS = (
     r"|file and|when|a(?= 'snap')|as(?= 'crs'))"
 )
 _BARE_KEYS = re.compile(rf"({_LEADS} )('(?:{_KEY})'(?:(?:,| or| and) '(?:{_KEY})')*)")
-_UNMISTAKABLE = re.compile(r"(?<!olumn )'(matches|period_order|row_order|knn|max_draws|header_row)'")
+_UNMISTAKABLE = re.compile(r"(?<!olumn )'(matches|period_order|row_order|knn|max_draws|header_rows?)'")
 
 
 def _control(match: re.Match[str]) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 
 import charset_normalizer
 
@@ -15,9 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY = ["gb18030", "big5", "cp932", "cp949", "cp1251", "cp1253", "cp1256", "cp1252"]
+_TENSE_INITIALS, _USUAL_FINALS = (1, 4, 8, 10, 13), (0, 1, 4, 8, 16, 17, 21)  # by their places in Unicode
 
 
-def detect_encoding(content: bytes) -> str:
+def detect_encoding(content: bytes, expected: Sequence[str] = ()) -> str:
+    """`expected` are words that the text should hold."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -29,7 +32,26 @@ def detect_encoding(content: bytes) -> str:
     # UTF-8 with a stray byte is refused at that byte, rather than garbled throughout.
     if not broken or len(text) - len(text.encode("ascii", "ignore")) > 5 * broken:
         return "utf-8"
-    return _legacy_encoding(content)
+    guess, foreign = _legacy_encoding(content), [word for word in expected if not word.isascii()]
+    for encoding in (guess, *_LEGACY, "cp1250", "cp1254") if foreign else ():
+        if foreign[0] in content[:200_000].decode(encoding, "replace") and _decodes(content, encoding):
+            return encoding
+    return guess
+
+
+def _is_korean(sample: bytes) -> bool:
+    """Hangul shares its bytes with common Chinese characters.
+
+    Those would give syllables that Korean seldom uses.
+    """
+    if not _decodes(sample, "cp949"):
+        return False
+    letters = {each for each in sample.decode("cp949") if each.isalpha() and not each.isascii()}
+    syllables = [
+        ord(each) - 0xAC00 for each in letters if "가" <= each <= "힣" and each.encode("cp949")[0] >= 0xB0
+    ]
+    usual = [each for each in syllables if each // 588 not in _TENSE_INITIALS and each % 28 in _USUAL_FINALS]
+    return len(letters) >= 4 and len(usual) >= 0.87 * len(letters)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
@@ -48,6 +70,8 @@ def _legacy_encoding(content: bytes) -> str:
     in_long_runs = sum(len(run) for run in runs if len(run) > 2)
     if in_long_runs <= 0.3 * sum(map(len, runs)):
         return "cp1252" if _decodes(content, "cp1252") else "latin-1"
+    if _is_korean(sample):
+        return "cp949"
     if _decodes(sample, "gb18030"):
         text = sample.decode("gb18030")
         foreign = [c for c in text if not c.isascii()]

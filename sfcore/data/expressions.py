@@ -63,6 +63,14 @@ class Expression:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal() from None
 
+    @property
+    def is_a_sum(self) -> bool:
+        """Whether it reads like a formula's right-hand side: log(k) + log(l)."""
+        tree = self._tree
+        if not (isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add)):
+            return False
+        return not any(isinstance(side, ast.Constant) for side in (tree.left, tree.right))
+
     def _rewrite(self, token: re.Match[str]) -> str:
         """Replace names by placeholders, so that any column name is safe from Python's own rules."""
         quoted, string, number, word, caret = token.groups()

@@ -8,12 +8,14 @@ import shapely
 
 from sfcore.data.builtin.maps import KEY, builtin_layer, builtin_notice, match_builtin
 from sfcore.data.ids import Match, find_column, match_ids, texts
-from sfcore.data.layers import Layer, read_layer
+from sfcore.data.layers import read_layer
+from sfcore.data.map_formats.layer import Layer
+from sfcore.data.map_formats.stata import stata_layer
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import Shapes, shapes_from_layer
-from sfcore.data.tables.table import read_table
+from sfcore.data.tables.reading import read_table
 from sfcore.errors import InputError, Notice, count, listing, quote
-from sfcore.files import Files
+from sfcore.files import Files, suffix
 from sfcore.settings.data import GeometrySettings, TableSettings
 from sfcore.types import Array
 
@@ -43,6 +45,10 @@ def read_map_layer(files: Files, settings: GeometrySettings) -> Layer:
     assert settings.path
     if settings.x is None or settings.y is None:
         return read_layer(files, settings.path, layer=settings.layer, encoding=settings.encoding)
+    if suffix(settings.path) == ".dta" and (
+        polygons := stata_layer(files.read(settings.path), settings.path)
+    ):
+        return polygons
     options = TableSettings(path=settings.path, sheet=settings.layer, encoding=settings.encoding)
     table = read_table(files, options, [settings.x])
     axes = [find_column(table.frame, axis, quote(settings.path)) for axis in (settings.x, settings.y)]

@@ -15,6 +15,7 @@ from rapidfuzz import fuzz, process
 from sfcore.errors import InputError, either, listing, quote
 
 _WHOLE_NUMBER = re.compile(r"(-?)0*([0-9]{1,40})(?:\.0*)?")
+JOINER = ", "  # between the parts of an id that several columns make
 _SUGGESTIONS_FOR = 300
 
 
@@ -37,8 +38,26 @@ def texts(column: pd.Series) -> pd.Series:
     return pd.Series(distinct[codes], index=column.index, dtype="str")
 
 
+def could_be_id(cells: pd.Series) -> bool:
+    return bool((cells != "").all()) and not cells.str.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?").any()
+
+
+def joined_ids(parts: list[pd.Series]) -> pd.Series:
+    """One id from the text of several columns; '' where any is empty."""
+    if len(parts) == 1:
+        return parts[0]
+    table, ids = pd.concat(parts, axis=1), parts[0].str.cat(parts[1:], sep=JOINER)
+    if ids.nunique() < len(table.drop_duplicates()):
+        raise InputError(
+            f"The columns {listing(table)} run together, as their text holds commas. Make one id column."
+        )
+    return ids.mask((table == "").any(axis=1), "")
+
+
 def number_form(text: str) -> str:
-    """'01003' and '1003.0' give '1003'; other text is unchanged."""
+    """'01003' and '1003.0' give '1003'; so does each part of a joined id. Other text is unchanged."""
+    if JOINER in text:
+        return JOINER.join(map(number_form, text.split(JOINER)))
     match = _WHOLE_NUMBER.fullmatch(text)
     return match[1] + match[2] if match else text
 
@@ -155,12 +174,21 @@ def locate_column(columns: Sequence[str], name: str) -> str | None:
     return same[0] if same else None
 
 
+def close_column(columns: Iterable[str], name: str) -> str | None:
+    close = process.extractOne(name, list(columns), scorer=fuzz.ratio, processor=name_form, score_cutoff=60)
+    return close[0] if close else None
+
+
 def find_column(columns: Iterable[str], name: str, where: str) -> str:
     known = list(columns)
     column = locate_column(known, name)
+    if column is None and (twins := [each for each in known if each.startswith(f"{name} (column ")]):
+        raise InputError(
+            f"{where} has more than one column named {quote(name)}. Rename them, or use {either(twins)}."
+        )
     if column is None:
-        close = process.extractOne(name, known, scorer=fuzz.ratio, processor=name_form, score_cutoff=60)
-        hint = f"Did you mean {quote(close[0])}? " if close else ""
+        close = close_column(known, name)
+        hint = f"Did you mean {quote(close)}? " if close else ""
         raise InputError(
             f"There is no column {quote(name)} in {where}. {hint}Use one of {listing(known, 20)}."
         )

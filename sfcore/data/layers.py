@@ -5,12 +5,12 @@ because some of its formats can name other files or URLs.
 """
 
 import codecs
-import json
+import io
+import re
 import struct
 import tempfile
 import warnings
-from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,28 +21,16 @@ import shapely
 
 from sfcore import limits
 from sfcore.data.encoding import decode, detect_encoding, guessed_encoding_notices
+from sfcore.data.map_formats.geojson import json_layer
+from sfcore.data.map_formats.kml import kml_layer
+from sfcore.data.map_formats.layer import Layer, choose_layer
+from sfcore.data.map_formats.stata import stata_layer
 from sfcore.errors import InputError, Notice, listing, quote, reading
 from sfcore.files import SHAPEFILE_PARTS, Files, MemoryFiles, stem, suffix, unzip, with_parts
 from sfcore.types import Array
 
-_LAYER_SUFFIXES = (".shp", ".geojson", ".json", ".topojson", ".gpkg")
+_LAYER_SUFFIXES = (".shp", ".geojson", ".json", ".topojson", ".gpkg", ".kml", ".kmz", ".geoparquet")
 _SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
-
-
-@dataclass(frozen=True)
-class Layer:
-    attributes: pd.DataFrame
-    geometry: Array
-    crs: pyproj.CRS | None
-    notices: list[Notice] = field(default_factory=list)
-
-
-class SeveralLayers(InputError):
-    """Carries the choices, so that a page can offer them."""
-
-    def __init__(self, name: str, layers: list[str]) -> None:
-        super().__init__(f"{quote(name)} holds the layers {listing(layers)}. Name one of them in 'layer'.")
-        self.layers = layers
 
 
 def read_layer(
@@ -60,18 +48,45 @@ def read_layer(
         return _shapefile(parts, name, encoding, attributes_only)
     if kind == ".gpkg":
         return _geopackage(files.read(name), name, layer)
+    if kind in (".kml", ".kmz"):
+        return kml_layer(files.read(name), name)
+    if kind in (".parquet", ".geoparquet"):
+        return _geoparquet(files.read(name), name)
+    if kind == ".dta" and (polygons := stata_layer(files.read(name), name)):
+        return polygons
     if kind in _LAYER_SUFFIXES:
-        return _json_layer(files.read(name), name, layer, encoding)
+        return json_layer(files.read(name), name, layer, encoding)
     raise InputError(
-        f"{quote(name)} is not a map. Use a shapefile (zipped or in parts), GeoJSON, TopoJSON or GeoPackage, "
-        "or a table with the coordinate columns 'x' and 'y'."
+        f"{quote(name)} is not a map. Use a shapefile (zipped or in parts), GeoJSON, TopoJSON, GeoPackage, "
+        "KML, GeoParquet or Stata's _shp.dta, or a table with the coordinate columns 'x' and 'y'."
     )
+
+
+def holds_shapes(files: Files, name: str) -> bool:
+    """Of a Stata or Parquet file, which may as well be a plain table."""
+    if suffix(name) not in (".dta", ".parquet"):
+        return False
+    try:
+        read_layer(files, name)
+    except InputError:
+        return False
+    return True
+
+
+def map_members(members: dict[str, bytes]) -> list[str]:
+    """A .json may only describe a download, so it counts if it looks like a map and nothing else is one."""
+    found = [each for each in members if suffix(each) in _LAYER_SUFFIXES and suffix(each) != ".json"]
+    return found or [
+        each
+        for each, content in members.items()
+        if (suffix(each) == ".json" and re.search(rb'"(Feature|Topology)', content))
+        or each.lower().endswith("_shp.dta")
+    ]
 
 
 def _zipped_layer(content: bytes, name: str, layer: str | None, encoding: str | None) -> Layer:
     members = unzip(content, name)
-    found = [member for member in members if suffix(member) in _LAYER_SUFFIXES]
-    found = [member for member in found if suffix(member) != ".json"] or found
+    found = map_members(members)
     if not found:
         raise InputError(
             f"{quote(name)} holds no .shp, GeoJSON or GeoPackage file, only {listing(members) or 'folders'}. "
@@ -79,14 +94,7 @@ def _zipped_layer(content: bytes, name: str, layer: str | None, encoding: str | 
         )
     if len(found) == 1 and suffix(found[0]) != ".shp":
         return read_layer(MemoryFiles(members), found[0], layer=layer, encoding=encoding)
-    return read_layer(MemoryFiles(members), _choose(found, layer, name), encoding=encoding)
-
-
-def _choose(layers: list[str], wanted: str | None, name: str) -> str:
-    chosen = [each for each in layers if wanted in (None, each, stem(each), PurePosixPath(each).name)]
-    if len(chosen) != 1:
-        raise SeveralLayers(name, layers)
-    return chosen[0]
+    return read_layer(MemoryFiles(members), choose_layer(found, layer, name), encoding=encoding)
 
 
 def _read_with_gdal(path: Path, **options: Any) -> tuple[pd.DataFrame, Array, Any]:
@@ -162,49 +170,21 @@ def _geopackage(content: bytes, name: str, layer: str | None) -> Layer:
         path = Path(folder, "layer.gpkg")
         path.write_bytes(content)
         layers = [str(title) for title, kind in pyogrio.list_layers(path) if kind is not None]
-        return Layer(*_read_with_gdal(path, layer=_choose(layers, layer, name)))
+        return Layer(*_read_with_gdal(path, layer=choose_layer(layers, layer, name)))
 
 
-def _json_layer(content: bytes, name: str, layer: str | None, encoding: str | None) -> Layer:
-    chosen = encoding or detect_encoding(content)
-    notices = [] if encoding else guessed_encoding_notices(name, chosen)
-    with reading(name, "GeoJSON or TopoJSON"):
-        document = json.loads(decode(content, name, chosen))
-        if document["type"] == "Topology":
-            features = _topology_features(document, _choose(list(document["objects"]), layer, name))
-        else:
-            features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        rows = [
-            {**({"id": feature["id"]} if "id" in feature else {}), **(feature.get("properties") or {})}
-            for feature in features
-        ]
-        shapes = [shapely.geometry.shape(f["geometry"]) if f.get("geometry") else None for f in features]
-        code = str(((document.get("crs") or {}).get("properties") or {}).get("name", "")).split(":")[-1]
-        crs = pyproj.CRS.from_epsg(int(code) if code.isdigit() else 4326)
-        geometry = shapely.force_2d(np.array(shapes, dtype=object))
-        return Layer(pd.DataFrame(rows, dtype=object), geometry, crs, notices)
+def _geoparquet(content: bytes, name: str) -> Layer:
+    import geopandas
+    import pyarrow.parquet
 
-
-def _topology_features(topology: dict[str, Any], layer: str) -> list[dict[str, Any]]:
-    transform = topology.get("transform")
-
-    def place(points: Any) -> Array:
-        flat = np.asarray(points, dtype=float)[..., :2]
-        return flat * transform["scale"] + transform["translate"] if transform else flat
-
-    arcs = [place(np.cumsum(arc, axis=0) if transform else arc) for arc in topology.get("arcs", [])]
-
-    def join(indices: list[Any]) -> list[Any]:
-        if indices and isinstance(indices[0], list):
-            return [join(part) for part in indices]
-        pieces = [arcs[index] if index >= 0 else arcs[~index][::-1] for index in indices]
-        return np.vstack([pieces[0], *(piece[1:] for piece in pieces[1:])]).tolist()
-
-    def feature(item: dict[str, Any]) -> dict[str, Any]:
-        if not item.get("type"):
-            return {**item, "geometry": None}
-        coordinates = join(item["arcs"]) if "arcs" in item else place(item["coordinates"]).tolist()
-        return {**item, "geometry": {"type": item["type"], "coordinates": coordinates}}
-
-    chosen = topology["objects"][layer]
-    return [feature(item) for item in chosen.get("geometries", [chosen])]
+    with reading(name, "GeoParquet"):
+        about = pyarrow.parquet.read_metadata(io.BytesIO(content))
+        limits.check(about.num_rows, limits.ROWS, "Features in the map", "Keep only the area you study.")
+        if b"geo" not in (about.metadata or {}):
+            raise InputError(
+                f"{quote(name)} is a table without shapes. Name its coordinate columns 'x' and 'y'."
+            )
+        frame = geopandas.read_parquet(io.BytesIO(content))
+    attributes = pd.DataFrame(frame.select_dtypes(exclude="geometry"))
+    attributes = attributes.reset_index(drop=not any(attributes.index.names))
+    return Layer(attributes, shapely.force_2d(frame.geometry.to_numpy()), frame.crs)

@@ -10,14 +10,16 @@ import pandas as pd
 
 from sfcore import limits
 from sfcore.data.expressions import Columns, Expression
-from sfcore.data.ids import Match, find_column, folded, locate_column, match_ids, sort_ids, texts
+from sfcore.data.ids import as_text, find_column, folded, locate_column, sort_ids, texts
 from sfcore.data.periods import order_periods, period_labels
+from sfcore.data.tables.joining import appended, joined
 from sfcore.data.tables.numerals import MISSING_MARKS, type_columns
+from sfcore.data.tables.reading import read_tables
 from sfcore.data.tables.reshape import LongTable, to_long
-from sfcore.data.tables.table import read_table, table_of
+from sfcore.data.tables.table import table_of
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.files import Files
-from sfcore.settings.data import DataSettings, SourceSettings
+from sfcore.settings.data import DataSettings, SourceSettings, columns_of
 from sfcore.types import Array
 
 _TOTALS = ("total", "grandtotal", "sum", "average", "mean", "world", "合计", "总计", "全国")
@@ -138,62 +140,28 @@ class Panel:
 
 def read_panel(files: Files, settings: DataSettings) -> Panel:
     def read(source: SourceSettings) -> LongTable:
-        return to_long(read_table(files, source, [source.unit]), source)
+        tables = read_tables(files, source, columns_of(source.unit))
+        return appended(
+            [(table.detected.get("sheet", table.name), to_long(table, source)) for table in tables]
+        )
 
     table = read(settings)
     for source in settings.files:
-        table = _merge(table, read(source), source.path)
+        table = joined(
+            table,
+            read(source),
+            source.sheet if source.path == settings.path and source.sheet else source.path,
+        )
     return _assemble(table, settings)
 
 
-def panel_from_frame(frame: pd.DataFrame, unit: str, period: str | None = None) -> Panel:
-    settings = DataSettings(path="the data", unit=unit, period=period, layout="long")
+def panel_from_frame(frame: pd.DataFrame, unit: str | Sequence[str], period: str | None = None) -> Panel:
+    """The periods of an ordered categorical keep its order."""
+    settings = DataSettings.of(path="the data", unit=unit, period=period, layout="long")
+    kinds = {**dict(zip(frame.index.names, frame.index.to_frame().dtypes, strict=True)), **frame.dtypes}
+    if getattr(kinds.get(period), "ordered", False):
+        settings = settings.replace(period_order=[as_text(each) for each in kinds[period].categories])
     return _assemble(to_long(table_of(frame, settings), settings), settings)
-
-
-def _merge(first: LongTable, other: LongTable, name: str) -> LongTable:
-    """Add another file's variables. A file without periods gives each unit's value to all its rows."""
-    match = match_ids(other.frame.index.unique(0), first.frame.index.unique(0))
-    if not match.pairs:
-        raise InputError(
-            f"No unit of {quote(name)} is in the first file: {match.describe_left()}. Check 'unit'."
-        )
-    if other.period_column and not first.period_column:
-        raise InputError(f"{quote(name)} has periods but the first file has none. Put it first.")
-    frame, codes = (part.rename(index=match.pairs, level=0) for part in (other.frame, other.codes))
-    if not other.period_column:
-        units = first.frame.index.get_level_values(0)
-        frame, codes = (
-            part.droplevel(1).reindex(units).set_axis(first.frame.index) for part in (frame, codes)
-        )
-    shared = [column for column in frame if column in first.frame]
-    if clash := [column for column in shared if column not in other.faults]:
-        raise InputError(
-            f"{quote(name)} and an earlier file both give {listing(clash)}. "
-            "Rename the column, or name each wide file's variable with 'value'."
-        )
-    joined = first.frame.join(frame.drop(columns=shared), how="outer")
-    return replace(
-        first,
-        frame=joined,
-        codes=first.codes.join(codes, how="outer").reindex(joined.index),
-        faults={**other.faults, **first.faults},
-        notices=[*first.notices, *other.notices, *_merge_notices(match, shared, name)],
-    )
-
-
-def _merge_notices(match: Match, shared: list[str], name: str) -> list[Notice]:
-    notices = []
-    if shared:
-        message = f"The text in {listing(shared)} comes from the first file that has it."
-        notices.append(Notice("reading", message))
-    if match.left_only or match.right_only:
-        message = (
-            f"Units only in {quote(name)}: {match.describe_left() or 'none'}. "
-            f"Units missing from it: {listing(match.right_only) or 'none'}."
-        )
-        notices.append(Notice("unmatched-units", message, "Spell each unit the same way in every file."))
-    return notices
 
 
 def _assemble(table: LongTable, settings: DataSettings) -> Panel:
@@ -213,7 +181,7 @@ def _assemble(table: LongTable, settings: DataSettings) -> Panel:
         period_column=table.period_column,
         file_order=file_order,
         detected=table.detected,
-        notices=[*table.notices, *_doubtful_unit_notices(file_order)],
+        notices=[*dict.fromkeys(table.notices), *_doubtful_unit_notices(file_order)],
     )
     panel = _within_range(panel, settings)
     return _filtered(panel, settings.where) if settings.where else panel

@@ -10,10 +10,10 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sfcore.data.ids import find_column, texts
-from sfcore.data.layers import Layer
+from sfcore.data.ids import find_column, joined_ids, texts
+from sfcore.data.map_formats.layer import Layer
 from sfcore.errors import InputError, Notice, count, listing, quote
-from sfcore.settings.data import GeometrySettings
+from sfcore.settings.data import GeometrySettings, columns_of
 from sfcore.types import Array
 
 ROW_NUMBER = "#row"
@@ -97,10 +97,10 @@ def _main_parts(shape: shapely.Geometry) -> shapely.Geometry:
     return shapely.geometrycollections(parts[chain == np.bincount(chain, areas).argmax()])
 
 
-def key_values(attributes: pd.DataFrame, key: str, name: str) -> pd.Series:
+def key_values(attributes: pd.DataFrame, key: str | tuple[str, ...], name: str) -> pd.Series:
     if key == ROW_NUMBER:
         return pd.Series(range(1, len(attributes) + 1), attributes.index).astype("str")
-    return texts(attributes[find_column(attributes, key, name)])
+    return joined_ids([texts(attributes[find_column(attributes, each, name)]) for each in columns_of(key)])
 
 
 def shapes_from_layer(layer: Layer, settings: GeometrySettings, name: str) -> Shapes:

@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from sfcore.data.expressions import column_reference
-from sfcore.data.ids import folded, texts
+from sfcore.data.ids import could_be_id, folded, texts
 from sfcore.data.panel import Panel
 from sfcore.data.periods import calendar_label
-from sfcore.data.tables.reshape import wide_columns
+from sfcore.data.tables.headings import wide_columns
 
 _PERIOD_NAME = re.compile(r"(?i)^(year|yr|time|period|date|quarter|month|wave|season|t|anno|año|jahr|年份?)$")
 _UNIT_NAME = re.compile(
@@ -20,10 +20,6 @@ _OUTPUT_NAME = re.compile(
 _INPUT_NAME = re.compile(
     r"(?i)^(l|ln|log)?_?(k|l|x\d*|p?cap.*|pc|emp.*|lab(ou?r)?.*|land|energy|materials?)$"
 )
-
-
-def could_be_id(cells: pd.Series) -> bool:
-    return bool((cells != "").all()) and not cells.str.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?").any()
 
 
 def guess_keys(frame: pd.DataFrame) -> tuple[str, str | None, bool]:
@@ -57,8 +53,8 @@ def rank_map_keys(attributes: pd.DataFrame, units: list[str]) -> list[tuple[str,
 
 
 def guess_coordinates(columns: list[str]) -> tuple[str, str] | None:
-    x = next((column for column in columns if re.fullmatch(r"(?i)lon|long|lng|longitude", column)), None)
-    y = next((column for column in columns if re.fullmatch(r"(?i)lat|latitude", column)), None)
+    x = next((column for column in columns if re.fullmatch(r"(?i)lon|long|lng|longitude|_cx", column)), None)
+    y = next((column for column in columns if re.fullmatch(r"(?i)lat|latitude|_cy", column)), None)
     return (x, y) if x and y else None
 
 

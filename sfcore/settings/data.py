@@ -11,9 +11,17 @@ from pydantic import (
 from sfcore.errors import InputError
 from sfcore.settings.section import Count, Name, Names, Section, Text, Texts
 
+EVERY_SHEET = "*"
+Key = Name | Annotated[tuple[Name, ...], Field(min_length=1)]  # one column, or several that identify together
+
+
+def columns_of(key: str | tuple[str, ...]) -> list[str]:
+    return [key] if isinstance(key, str) else list(key)
+
 
 class TableSettings(Section):
     heading = "[data]"
+    later_keys = ("header_rows", "zero")
     path: Name
     sheet: Text | None = None
     encoding: Name | None = None
@@ -21,13 +29,15 @@ class TableSettings(Section):
     decimal: Literal[".", ","] | None = None
     header_row: Count | None = None
     missing: Texts = ()
+    header_rows: Annotated[Count, Field(le=20)] | None = None
+    zero: Texts = ()
 
 
 class SourceSettings(TableSettings):
     """One file of the panel."""
 
     heading = "[[data.files]]"
-    unit: Name
+    unit: Key
     period: Name | None = None
     layout: Literal["long", "wide"] | None = None
     value: Name = "value"
@@ -51,7 +61,7 @@ class GeometrySettings(Section):
     heading = "[geometry]"
     later_keys = ("builtin",)
     path: Name | None = None
-    key: Name | None = None
+    key: Key | None = None
     x: Name | None = None
     y: Name | None = None
     layer: Name | None = None

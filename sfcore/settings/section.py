@@ -1,6 +1,7 @@
 """What all sections share: the kinds of value, and faults worded for the user."""
 
 import difflib
+from pathlib import PurePath
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -24,6 +25,17 @@ def _as_text(value: Any) -> Any:
     """Ids and periods may be written as numbers or TOML dates."""
     scalar = isinstance(value, int | float) and not isinstance(value, bool)
     return str(value) if scalar or hasattr(value, "isoformat") else value
+
+
+def _plain(value: Any) -> Any:
+    """With numpy's numbers and arrays, pandas' indexes and paths as Python's own numbers, lists and text."""
+    if isinstance(value, dict):
+        return {_plain(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _not_blank(value: str) -> str:
@@ -53,7 +65,7 @@ class Section(BaseModel):
 
     def __init__(self, /, **values: Any) -> None:
         try:
-            super().__init__(**values)
+            super().__init__(**_plain(values))
         except ValidationError as error:
             raise InputError(self._describe(error)) from None
 

@@ -1,17 +1,20 @@
 """Tell a user's files apart by their content, and join them into the start of a study."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from sfcore.data.ids import texts
-from sfcore.data.layers import SeveralLayers, read_layer
-from sfcore.data.suggest import could_be_id, guess_coordinates, guess_keys, guess_label, rank_map_keys
-from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
+from sfcore.data.ids import could_be_id, texts
+from sfcore.data.layers import holds_shapes, read_layer
+from sfcore.data.map_formats.layer import SeveralLayers
+from sfcore.data.suggest import guess_coordinates, guess_keys, guess_label, rank_map_keys
+from sfcore.data.tables.headings import period_in, wide_columns
+from sfcore.data.tables.reading import MAP_SUFFIXES, TABLE_SUFFIXES, read_table, sheet_names
 from sfcore.errors import InputError, listing, quote
 from sfcore.files import SHAPEFILE_PARTS, MemoryFiles, file_name, stem, suffix, unzip
-from sfcore.settings.data import DataSettings, GeometrySettings, TableSettings
+from sfcore.settings.data import EVERY_SHEET, DataSettings, GeometrySettings, TableSettings
 from sfcore.settings.weights import WeightsSettings
 from sfcore.study.study import Study
 from sfcore.study.study_file import StudySettings
@@ -27,6 +30,7 @@ class Sorted:
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     maps: dict[str, pd.DataFrame] = field(default_factory=dict)
+    sheets: dict[str, str | None] = field(default_factory=dict)  # of the workbooks that have several
     weights: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)  # with the reason
 
@@ -45,7 +49,8 @@ def unpacked(uploads: Mapping[str, bytes]) -> dict[str, bytes]:
         if suffix(name) == ".zip":
             inside = unzip(content, name)
             if any(
-                suffix(each) in (*TABLE_SUFFIXES, ".gal", ".gwt") and suffix(each) != ".txt"
+                suffix(each) in (*TABLE_SUFFIXES, ".gal", ".gwt")
+                and suffix(each) not in (".txt", ".html", ".htm")
                 for each in inside
             ):
                 members = inside
@@ -63,12 +68,12 @@ def sort_files(contents: Mapping[str, bytes]) -> Sorted:
         if kind != ".shp" and kind in SHAPEFILE_PARTS and stem(name).lower() in shapefiles:
             continue
         try:
-            if kind in MAP_SUFFIXES and kind != ".dbf":
+            if (kind in MAP_SUFFIXES and kind != ".dbf") or holds_shapes(files, name):
                 found.maps[name] = read_layer(files, name).attributes
             elif holds_weights(files, name):
                 found.weights.append(name)
             elif kind in (*TABLE_SUFFIXES, ".dbf"):
-                found.tables[name] = read_table(files, TableSettings(path=name)).frame
+                _sort_table(files, name, found)
             else:
                 found.unread[name] = "It is not a table, a map or weights."
         except SeveralLayers:
@@ -76,6 +81,42 @@ def sort_files(contents: Mapping[str, bytes]) -> Sorted:
         except InputError as error:
             found.unread[name] = str(error)
     return found
+
+
+def _sort_table(files: MemoryFiles, name: str, found: Sorted) -> None:
+    """Sheets with the same columns are one table. Of different ones, the largest is taken."""
+    tables = []
+    for sheet in sheets if len(sheets := sheet_names(files, name)) > 1 else ():
+        with suppress(InputError):
+            tables.append(read_table(files, TableSettings(path=name, sheet=sheet)))
+    largest = (
+        max(tables, key=lambda each: each.frame.size)
+        if tables
+        else read_table(files, TableSettings(path=name))
+    )
+    found.tables[name] = largest.frame
+    if tables:
+        alike = [each for each in tables if list(each.frame) == list(largest.frame)]
+        found.sheets[name] = (
+            EVERY_SHEET
+            if len(alike) > 1 and not wide_columns(list(largest.frame))
+            else largest.settings.sheet
+        )
+
+
+def _with_other_periods(data: DataSettings, found: Sorted) -> DataSettings:
+    """Tables with the panel's columns, and with different periods in their names, are its other periods."""
+    columns, named = list(found.tables[data.path]), period_in(stem(data.path))
+    others = [
+        name
+        for name, table in found.tables.items()
+        if list(table) == columns and named and period_in(stem(name)) not in (None, named)
+    ]
+    data = data.replace(sheet=found.sheets.get(data.path))
+    if data.layout == "wide" or not (others or data.sheet == EVERY_SHEET):
+        return data
+    keys = {"unit": data.unit, "period": data.period or "period"}
+    return data.replace(**keys, files=[{"path": name, **keys} for name in others])
 
 
 def understand(uploads: Mapping[str, bytes]) -> Intake:
@@ -91,7 +132,8 @@ def understand(uploads: Mapping[str, bytes]) -> Intake:
         "file" if len(found.weights) == 1 else f"file {number}": WeightsSettings(kind="file", path=name)
         for number, name in enumerate(found.weights, 1)
     }
-    used = (path, geometry and geometry.path)
+    data = data and _with_other_periods(data, found)
+    used = (path, geometry and geometry.path, *(each.path for each in (data.files if data else ())))
     unused = dict.fromkeys(
         found.tables, "A larger table is the panel. Join this one under More files, in Data."
     )

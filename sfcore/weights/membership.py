@@ -9,7 +9,8 @@ from sfcore.data.ids import find_column, locate_column, match_ids, texts
 from sfcore.data.panel import Panel
 from sfcore.data.periods import period_labels
 from sfcore.data.suggest import guess_coordinates
-from sfcore.data.tables.table import Table, read_table
+from sfcore.data.tables.reading import read_table
+from sfcore.data.tables.table import Table
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.files import Files
 from sfcore.settings.data import TableSettings

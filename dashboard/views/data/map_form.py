@@ -13,14 +13,15 @@ from dashboard.workspace import Workspace
 from sfcore.data.builtin.maps import MAPS
 from sfcore.data.geography import match_to_map
 from sfcore.data.ids import Match, locate_column
-from sfcore.data.layers import SeveralLayers, read_layer
+from sfcore.data.layers import holds_shapes, read_layer
+from sfcore.data.map_formats.layer import SeveralLayers
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import ROW_NUMBER
 from sfcore.data.suggest import guess_coordinates, guess_label, rank_map_keys
-from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
+from sfcore.data.tables.reading import MAP_SUFFIXES, TABLE_SUFFIXES, read_table
 from sfcore.errors import InputError, count, either, listing
 from sfcore.files import SHAPEFILE_PARTS, suffix
-from sfcore.settings.data import GeometrySettings, TableSettings
+from sfcore.settings.data import GeometrySettings, TableSettings, columns_of
 from sfcore.study.intake import UNCHOSEN
 
 _PAIRED_AT_ONCE = 30
@@ -71,13 +72,13 @@ def form(workspace: Workspace, panel: Panel | None) -> bool:
 def _upload(workspace: Workspace) -> None:
     Form(workspace, "map").upload(
         "file",
-        "**Map** (optional): shapefile, GeoJSON or GeoPackage",
+        "**Map** (optional): shapefile, GeoJSON, GeoPackage or KML",
         endings=sorted({*MAP_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES}),
         take=lambda files: _use(workspace, files),
         several=True,
         help=(
             "A shapefile zipped, or its .shp, .dbf, .shx and .prj together. "
-            "TopoJSON and a table of coordinates work too."
+            "TopoJSON, GeoParquet, Stata's _shp.dta and a table of coordinates work too."
         ),
     )
 
@@ -112,7 +113,8 @@ def _use(workspace: Workspace, files: dict[str, bytes]) -> None:
     current = workspace.settings.geometry
     if current and current.path and (current.path == main or suffix(main) in SHAPEFILE_PARTS[1:]):
         return  # a corrected file, or a part that was missing
-    axes = {"x": UNCHOSEN, "y": UNCHOSEN} if suffix(main) in TABLE_SUFFIXES else {}
+    is_table = suffix(main) in TABLE_SUFFIXES and not holds_shapes(workspace.study.files, main)
+    axes = {"x": UNCHOSEN, "y": UNCHOSEN} if is_table else {}
     workspace.change(geometry=GeometrySettings.of(path=main, key=UNCHOSEN, **axes))
 
 
@@ -149,7 +151,7 @@ def _keys(entries: Form, panel: Panel | None) -> None:
     elif panel:
         columns = panel.columns
     for name in ("x", "y", "key", "label"):
-        if found := values.get(name) and locate_column(columns, values[name]):
+        if found := isinstance(values.get(name), str) and locate_column(columns, values[name]):
             values[name] = found
     if "x" in values and columns:
         _coordinate_columns(entries, columns)
@@ -182,11 +184,16 @@ def _id_and_name_columns(entries: Form, attributes: pd.DataFrame, panel: Panel) 
     )
     options = {column: f"{column} (matches {hits:,} of {len(panel.units):,})" for column, hits in ranked}
     options[ROW_NUMBER] = "The row number"
+    *outer, values["key"] = columns_of(values["key"])
     if values["key"] not in options and "label" not in values:
         values["label"] = guess_label(attributes)
     left, right = st.columns([3, 2])
     with left:
         entries.choose("key", "Column with the unit ids", options)
+        if outer or (study.settings.data and not isinstance(study.settings.data.unit, str)):
+            within = Form(entries.workspace, entries.scope, {"within": outer})
+            if outer := within.several("within", "Within, on the map", list(attributes)):
+                values["key"] = [*outer, values["key"]]
     with right:
         entries.choose("label", "Names to show", optional("The ids", attributes.columns))
 

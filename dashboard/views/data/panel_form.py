@@ -11,22 +11,24 @@ from dashboard.workspace import Workspace
 from sfcore.data.ids import locate_column, texts
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import guess_keys
-from sfcore.data.tables.grids import is_workbook, workbook_grids
-from sfcore.data.tables.reshape import is_wide, wide_columns
-from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES, Table, read_table
+from sfcore.data.tables.headings import period_in, wide_columns
+from sfcore.data.tables.reading import MAP_SUFFIXES, TABLE_SUFFIXES, read_table, sheet_names
+from sfcore.data.tables.reshape import is_wide
+from sfcore.data.tables.table import Table
 from sfcore.errors import InputError, quote
 from sfcore.files import stem, suffix
-from sfcore.settings.data import DataSettings, SourceSettings, TableSettings
+from sfcore.settings.data import EVERY_SHEET, DataSettings, SourceSettings, TableSettings, columns_of
 from sfcore.study.intake import UNCHOSEN, sort_files
 
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces"}
+_FROM_NAME = "None: the sheet's or file's name gives it"
 _ACROSS = "\0wide"
 
 
 def form(workspace: Workspace) -> Panel | None:
     Form(workspace, "panel").upload(
         "file",
-        "**Panel:** CSV, Excel, Stata, SPSS or Parquet",
+        "**Panel:** CSV, Excel, Stata, SPSS, SAS, R or Parquet",
         endings=(*TABLE_SUFFIXES, *MAP_SUFFIXES),
         take=lambda files: _take(workspace, files),
         help="A row for each unit and period, or a column for each period.",
@@ -80,7 +82,9 @@ def _table(workspace: Workspace, values: dict[str, Any]) -> Table:
         **{key: value for key, value in values.items() if key in TableSettings.model_fields}
     )
     study = workspace.study
-    return study.remembered(("table", options), lambda: read_table(study.files, options, [values["unit"]]))
+    return study.remembered(
+        ("table", options), lambda: read_table(study.files, options, columns_of(values["unit"]))
+    )
 
 
 def _source(form: Form, main: bool) -> bool:
@@ -88,11 +92,11 @@ def _source(form: Form, main: bool) -> bool:
     workspace, values = form.workspace, form.values
     study, path = workspace.study, values["path"]
     text.caption(path)
-    content = study.files.read(path)
-    if is_workbook(content):
-        sheets = study.remembered(("sheets", path), lambda: list(workbook_grids(content, path)))
-        if len(sheets) > 1:
-            form.choose("sheet", "Sheet", sheets)
+    sheets = study.remembered(("sheets", path), lambda: sheet_names(study.files, path))
+    if len(sheets) > 1:
+        form.choose(
+            "sheet", "Sheet", {each: each for each in sheets} | {EVERY_SHEET: "All, one under another"}
+        )
     keys = st.container()
     with st.expander("How the file is read"):
         detected = st.empty()
@@ -107,7 +111,7 @@ def _source(form: Form, main: bool) -> bool:
     how_read = _how_read(workspace, table)
     with detected:
         text.caption(how_read)
-    if locate_column(columns, values["unit"]) is None:
+    if not all(locate_column(columns, each) for each in columns_of(values["unit"])):
         values["unit"], period, wide = guess_keys(table.frame)
         values |= {"period": period, "layout": "wide" if wide else None}
     with keys:
@@ -134,22 +138,33 @@ def _current_period(values: dict[str, Any], columns: list[str]) -> str | None:
         return _ACROSS
     if not layout and not named and is_wide(columns, SourceSettings(path="-", unit="-", period=period)):
         return _ACROSS
-    return named
+    return named or period
 
 
 def _keys(form: Form, columns: list[str], main: bool) -> None:
     values, stubs = form.values, wide_columns(columns)
     fixed = [column for column in columns if column not in stubs] or columns
-    values["unit"] = locate_column(columns, values["unit"])
+    *outer, values["unit"] = (locate_column(columns, each) or each for each in columns_of(values["unit"]))
     current = _current_period(values, columns)
     left, right = st.columns(2)
     with left:
         units = list(dict.fromkeys([*fixed, values["unit"]]))
         form.choose("unit", "Unit column", units, help="The id of each region or firm.")
+        hint = "Where the same name or code is used in several states, say."
+        others = [column for column in fixed if column != values["unit"]]
+        within = Form(form.workspace, form.scope, {"within": outer})
+        if outer := within.several("within", "Within", others, placeholder="Not needed", help=hint):
+            values["unit"] = [*outer, values["unit"]]
     with right:
         options: dict[Any, str] = {None: "None: one period" if main else "None: one value a unit"}
         if stubs:
             options[_ACROSS] = "Across the columns (wide)"
+        if current and current != _ACROSS and current not in columns:
+            options[current] = _FROM_NAME
+        elif not stubs and (
+            values.get("sheet") == EVERY_SHEET or period_in(values.get("sheet") or stem(values["path"]))
+        ):
+            options["period"] = _FROM_NAME
         options |= {column: column for column in columns}
         period = Form(form.workspace, form.scope, {"period": current}).choose(
             "period", "Period column", options
@@ -182,7 +197,11 @@ def _reading_options(form: Form) -> None:
         own = {form.values["separator"]: form.values["separator"]} if "separator" in form.values else {}
         form.choose("separator", "Separator", {None: "Automatic", **own, **_SEPARATORS})
         form.number("header_row", "Header row", default=None, low=1, placeholder="Automatic")
-        form.several("missing", "Other missing marks", ["-99", "-999", "-9999"], typed=True)
+        form.number(
+            "header_rows", "Rows in the header", default=None, low=1, high=20, placeholder="Automatic"
+        )
+        form.several("zero", "Marks that mean 0", ["-"], typed=True)
+        form.several("missing", "Other missing marks", ["-", "-99", "-999", "-9999"], typed=True)
     form.flag("value_labels", "Read Stata and SPSS ids by their value labels", default=True)
 
 
@@ -233,7 +252,7 @@ def _further_files(workspace: Workspace, values: dict[str, Any]) -> None:
         workspace.change(data=data.replace(files=[*(each.to_dict() for each in data.files), *new]))
 
     sources = values.setdefault("files", [])
-    with st.expander(f"More files, such as one for each variable ({len(sources)})", key="more-files"):
+    with st.expander(f"More files, such as one for each variable or year ({len(sources)})", key="more-files"):
         Form(workspace, "more").upload(
             "files", "Joined by unit and period", endings=TABLE_SUFFIXES, take=add, several=True
         )

@@ -6,7 +6,7 @@ from dashboard.parts import links, text
 from dashboard.parts.forms import Form
 from dashboard.views.start import recent, samples, understood
 from dashboard.workspace import Workspace
-from sfcore.data.tables.table import MAP_SUFFIXES, TABLE_SUFFIXES
+from sfcore.data.tables.reading import MAP_SUFFIXES, TABLE_SUFFIXES
 from sfcore.files import SHAPEFILE_PARTS, suffix, unzip
 from sfcore.study.bundle import open_bundle
 from sfcore.study.intake import understand

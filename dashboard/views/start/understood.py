@@ -49,8 +49,10 @@ def _files(workspace: Workspace) -> Panel | None:
             raise InputError("There is a map but no panel. Add one, or use the map's own table.")
         panel = study.panel
         periods = f"{count(len(panel.periods), 'period')}, {panel.periods[0]} to {panel.periods[-1]}"
+        source = data.path + (f" and {count(len(data.files), 'more file')}" if data.files else "")
+        source += f", sheet {data.sheet}".replace("sheet *", "all sheets") if data.sheet else ""
         when = f"in {periods}" if panel.period_column else "in one period"
-        text.say(f"Panel: {data.path}, with {count(len(panel.units), 'unit')} by {data.unit}, {when}.")
+        text.say(f"Panel: {source}, with {count(len(panel.units), 'unit')} by {panel.unit_column}, {when}.")
         if geometry is None:
             offer_builtin_maps(workspace, panel)
         else:

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from sfcore.data.ids import Match, folded, number_form
-from sfcore.data.layers import Layer
+from sfcore.data.map_formats.layer import Layer
 from sfcore.data.shapes import LON_LAT
 from sfcore.errors import InputError, Notice, count, listing, quote
 

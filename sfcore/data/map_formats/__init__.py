@@ -1,0 +1,1 @@
+"""The map formats that are parsed here, without GDAL."""
