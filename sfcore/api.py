@@ -1,5 +1,6 @@
 """Fit models and build weights from DataFrames."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyproj
 
 from sfcore.data.geography import join, shapes_from_columns
 from sfcore.data.ids import as_text, match_ids
-from sfcore.data.layers import Layer
-from sfcore.data.panel import panel_from_frame
+from sfcore.data.layers import read_layer
+from sfcore.data.map_formats.layer import Layer
+from sfcore.data.panel import Panel, panel_from_frame, read_panel
 from sfcore.data.shapes import key_values, shapes_from_layer
+from sfcore.data.tables.reading import read_table
 from sfcore.design.build import build_design
 from sfcore.errors import InputError, listing, quote
 from sfcore.files import FolderFiles
@@ -21,33 +25,37 @@ from sfcore.models.settings import ModelSettings, resolve
 from sfcore.models.terms import used_weights
 from sfcore.results.fitting import fit_design, spare_weights
 from sfcore.results.result import FitResult
-from sfcore.settings.data import GeometrySettings
+from sfcore.settings.data import DataSettings, GeometrySettings, TableSettings
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Progress, silent
-from sfcore.weights.build import build
+from sfcore.weights.build import MAP_KINDS, build
+from sfcore.weights.foreign import is_graph
 from sfcore.weights.matrix import Weights
 
 
 def build_weights(
-    frame: pd.DataFrame,
-    key: str,
+    frame: Any,
+    key: str | Sequence[str],
     kind: str = "queen",
     *,
     units: Iterable[Any] | None = None,
     coordinates: tuple[str, str] | None = None,
     name: str = "W",
+    crs: Any = None,
     **options: Any,
 ) -> Weights:
     """Weights among the units of a GeoDataFrame, or of a DataFrame that has a row for each.
 
     Args:
-        frame: The units, with their shapes or with the columns that `kind` needs.
-        key: The column or index level that holds the unit ids.
+        frame: The units, with their shapes or with the columns that `kind` needs. It may also be a polars
+            frame, or the path of a map or a table.
+        key: The column or index level that holds the unit ids, or a list of columns.
         kind: queen, rook, knn, band, inverse-distance, gaussian, group, economic, overlap or file.
         units: The ids that have data. Other shapes are left out before nearest neighbours are chosen.
-        coordinates: The longitude and latitude columns of a plain DataFrame.
+        coordinates: The longitude and latitude, or x and y, columns of a plain DataFrame.
         name: What results call this matrix.
+        crs: The coordinate system, such as 3035 or "EPSG:3035". It overrules the frame's own.
         options: The other keys of a [weights.NAME] section, such as `k`, `cutoff` or `normalize`.
 
     Returns:
@@ -62,6 +70,10 @@ def build_weights(
     ['b', 'a', 'b']
     """
     settings = WeightsSettings.of(kind=kind, **options)
+    frame, code = _map_or_frame(frame, is_map=coordinates is None and kind in MAP_KINDS), _code_of(crs)
+    if coordinates is not None and (isinstance(coordinates, str) or len(coordinates) != 2):
+        raise InputError("'coordinates' must name two columns, x and then y.")
+    key = key if isinstance(key, str) else tuple(key)
     has_shapes = hasattr(frame, "crs") and coordinates is None
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name) if hasattr(frame, "crs") else frame)
     attributes = attributes.reset_index(drop=key in attributes or key not in attributes.index.names)
@@ -78,24 +90,24 @@ def build_weights(
         panel = panel.keep_units(list(match.pairs.values()), "not asked for")
     geography = None
     if has_shapes:
-        geometry = GeometrySettings(path="the map", key=key)
+        geometry = GeometrySettings(path="the map", key=key, crs=code)
         layer = Layer(attributes, frame.geometry.to_numpy(), frame.crs)
         geography = join(panel, shapes_from_layer(layer, geometry, "The map"), geometry)
     elif coordinates:
-        geometry = GeometrySettings(x=coordinates[0], y=coordinates[1])
+        geometry = GeometrySettings(x=coordinates[0], y=coordinates[1], crs=code)
         geography = join(panel, shapes_from_columns(panel, geometry), geometry)
     weights = build(name, settings, panel, geography, FolderFiles(Path()))
     return replace(weights, notices=[*(geography.notices if geography else []), *weights.notices])
 
 
 def fit(
-    data: pd.DataFrame,
+    data: Any,
     *,
-    unit: str,
+    unit: str | Sequence[str],
     period: str | None = None,
     output: str,
     inputs: Sequence[str] = (),
-    weights: Weights | Sequence[Weights] | Mapping[str, Weights] | None = None,
+    weights: Any = None,
     family: str = DEFAULT_FAMILY,
     progress: Progress = silent,
     **options: Any,
@@ -103,13 +115,14 @@ def fit(
     """Fit a frontier to a long panel.
 
     Args:
-        data: A row for each unit and period, in any order.
-        unit: The column of unit ids.
+        data: A row for each unit and period, in any order: a pandas or polars frame, or a file's path.
+        unit: The column of unit ids, or a list of columns.
         period: The column of periods. Leave it out for a cross-section.
         output: The dependent variable, as an expression in the columns, such as "log(gsp)".
         inputs: Expressions for the inputs, or for the outputs of a cost frontier.
         weights: One matrix, a list of networks, or a mapping from "y", "x", "u" and "v" to matrices.
-            Each is aligned with the data by id, and normalised afresh on the data's units.
+            Each is aligned with the data by id, and normalised afresh on the data's units. A libpysal
+            Graph or W, a labelled DataFrame or a file's path serves as a matrix, and is row-standardised.
         family: The kind of model. docs/choosing-a-model.md compares them.
         progress: Called with the share done and a description. It may raise `Cancelled`.
         options: The other keys of [frontier] and [model], such as `determinants`, `form` or `spatial`.
@@ -133,24 +146,27 @@ def fit(
             f"fit() has no option {listing(unknown)}. It takes the keys of [frontier] and [model]."
         )
     frontier = FrontierSettings.of(output=output, inputs=inputs, **frontier_keys)
-    named, choice = _named(weights)
+    if isinstance(data, str | os.PathLike):
+        panel = read_panel(
+            FolderFiles(Path()), DataSettings.of(path=os.fspath(data), unit=unit, period=period)
+        )
+    else:
+        panel = panel_from_frame(_frame(data), unit, period)
+    named, choice = _named(weights, panel)
     model = resolve(ModelSettings.of(family=family, weights=choice, **options), named)
     used = {name: named[name] for name in used_weights(model)}
-    panel = panel_from_frame(data, unit, period)
     design = build_design(panel, frontier, used, model.balance)
     spare = spare_weights(design, (partial(named.__getitem__, name) for name in named))
     return fit_design(design, model, progress, spare)
 
 
-def _named(weights: Any) -> tuple[dict[str, Weights], Any]:
+def _named(weights: Any, panel: Panel) -> tuple[dict[str, Weights], Any]:
     """A distinct name for each matrix, and the value of `weights` in [model] that refers to them."""
     named: dict[str, Weights] = {}
+    converted: dict[int, Weights] = {}
 
     def name_of(matrix: Any) -> str:
-        if not isinstance(matrix, Weights):
-            raise InputError(
-                "'weights' must carry unit ids. Use build_weights(), or Weights.from_matrix(matrix, ids)."
-            )
+        matrix = converted.setdefault(id(matrix), _as_weights(matrix, panel))
         name = next((name for name, known in named.items() if known is matrix), matrix.name)
         while named.setdefault(name, matrix) is not matrix:
             name = f"{name}{len(named) + 1}"
@@ -163,3 +179,52 @@ def _named(weights: Any) -> tuple[dict[str, Weights], Any]:
     if isinstance(weights, list | tuple):
         return named, [name_of(matrix) for matrix in weights]
     return named, name_of(weights)
+
+
+def _as_weights(matrix: Any, panel: Panel) -> Weights:
+    if isinstance(matrix, Weights):
+        return matrix
+    if isinstance(matrix, str | os.PathLike):
+        return build(
+            "W", WeightsSettings(kind="file", path=os.fspath(matrix)), panel, None, FolderFiles(Path())
+        )
+    if isinstance(matrix, pd.DataFrame) or is_graph(matrix):
+        return Weights.from_matrix(matrix)
+    raise InputError(
+        "'weights' must carry unit ids. Use build_weights(), or Weights.from_matrix(matrix, ids)."
+    )
+
+
+def _frame(data: Any) -> pd.DataFrame:
+    """polars and Arrow convert themselves."""
+    data = data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
+    frame = data.to_pandas() if hasattr(data, "to_pandas") and not isinstance(data, pd.DataFrame) else data
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"The data are a {type(data).__name__}. Give a pandas or polars frame, or a file's path."
+        )
+    return frame
+
+
+def _map_or_frame(source: Any, is_map: bool) -> pd.DataFrame:
+    if not isinstance(source, str | os.PathLike):
+        return _frame(source)
+    files, path = FolderFiles(Path()), os.fspath(source)
+    if not is_map:
+        return read_table(files, TableSettings(path=path)).frame
+    import geopandas
+
+    layer = read_layer(files, path)
+    return geopandas.GeoDataFrame(layer.attributes, geometry=layer.geometry, crs=layer.crs)
+
+
+def _code_of(crs: Any) -> str | None:
+    if crs is None:
+        return None
+    try:
+        authority = pyproj.CRS.from_user_input(crs.item() if hasattr(crs, "item") else crs).to_authority()
+    except pyproj.exceptions.CRSError:
+        authority = None
+    if authority is None:
+        raise InputError(f"Unknown 'crs' {quote(crs)}. Use a code such as EPSG:3035, or set the frame's own.")
+    return "EPSG:4326" if authority == ("OGC", "CRS84") else ":".join(authority)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sfcore import limits
+from sfcore.data.expressions import Expression
 from sfcore.data.ids import match_ids, sort_ids
 from sfcore.data.panel import Panel
 from sfcore.design.balance import largest_balanced
@@ -25,7 +26,7 @@ def build_design(
     _refuse_repeats(frontier)
     values = {expression: panel.evaluate(expression) for expression in frontier.expressions}
     categories = {column: panel.categories(column) for column in frontier.categorical}
-    notices = [*panel.notices, *unused_label_notices(frontier)]
+    notices = [*panel.notices, *unused_label_notices(frontier), *_summed_terms(frontier, panel.columns)]
     missing = {name: np.isnan(column) for name, column in values.items()}
     missing |= {name: cells == "" for name, cells in categories.items()}
     rows = _complete_rows(panel, missing, notices)
@@ -70,6 +71,14 @@ def build_design(
         weights=aligned,
         notices=notices,
     )
+
+
+def _summed_terms(frontier: FrontierSettings, columns: list[str]) -> list[Notice]:
+    """In R's formulas a plus separates terms. Here it adds them."""
+    terms = (*frontier.inputs, *frontier.prices, *frontier.controls, *frontier.determinants)
+    sums = [term for term in terms if "+" in term and term not in columns and Expression(term).is_a_sum]
+    message = f"{listing(sums)} is one term, a sum with one coefficient."
+    return [Notice("summed-term", message, "For a coefficient each, list the parts apart.")] if sums else []
 
 
 def _without_dropped_islands(panel: Panel, weights: Mapping[str, Weights]) -> Panel:

@@ -7,7 +7,9 @@ import pandas as pd
 import scipy.io
 
 from sfcore import limits
+from sfcore.data.ids import sort_ids
 from sfcore.export.spreadsheets import csv_bytes, xlsx_bytes
+from sfcore.weights.formats import NUMBERED_IDS, OWN_IDS
 from sfcore.weights.matrix import Weights
 
 # label: file ending
@@ -22,10 +24,21 @@ WEIGHTS_FORMATS = {
 }
 
 
-def _word(unit: str) -> str:
-    if len(unit.split()) == 1 and not set(unit) & set('"\\'):
-        return unit
-    return '"' + " ".join(unit.split()).replace("\\", "\\\\").replace('"', '\\"') + '"'
+def is_numbered(weights: Weights) -> bool:
+    """Other programs split a GAL or GWT line at every space, so such ids give way to numbers."""
+    return any(len(unit.split()) > 1 or '"' in unit for unit in weights.ids)
+
+
+def key_table(weights: Weights) -> pd.DataFrame:
+    """The numbers follow the sorted ids."""
+    numbers = pd.Index(sort_ids(weights.ids)).get_indexer(weights.ids) + 1
+    return pd.DataFrame({NUMBERED_IDS: numbers, "unit": weights.ids})
+
+
+def _words(weights: Weights) -> list[str]:
+    return (
+        [str(number) for number in key_table(weights)[NUMBERED_IDS]] if is_numbered(weights) else weights.ids
+    )
 
 
 def write_weights(weights: Weights, ending: str) -> bytes:
@@ -45,13 +58,13 @@ def write_weights(weights: Weights, ending: str) -> bytes:
 
 
 def _under_header(weights: Weights, lines: list[str]) -> bytes:
-    header = f"0 {len(weights.ids)} weights unit_id"
+    header = f"0 {len(weights.ids)} weights {NUMBERED_IDS if is_numbered(weights) else OWN_IDS}"
     return "\n".join([header, *lines, ""]).encode()
 
 
 def _gal(weights: Weights) -> bytes:
     matrix = weights.matrix
-    words = [_word(unit) for unit in weights.ids]
+    words = _words(weights)
     lines = []
     for word, others in zip(words, np.split(matrix.indices, matrix.indptr[1:-1]), strict=True):
         lines += [f"{word} {len(others)}", " ".join(words[other] for other in others)]
@@ -59,7 +72,7 @@ def _gal(weights: Weights) -> bytes:
 
 
 def _gwt(weights: Weights) -> bytes:
-    words = [_word(unit) for unit in weights.ids]
+    words = _words(weights)
     links = weights.matrix.tocoo()
     entries = zip(links.row, links.col, links.data.tolist(), strict=True)
     return _under_header(weights, [f"{words[i]} {words[j]} {w!r}" for i, j, w in entries])

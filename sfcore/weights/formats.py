@@ -15,14 +15,31 @@ from sfcore import limits
 from sfcore.data.encoding import decode, detect_encoding
 from sfcore.data.ids import as_text, match_ids, name_form, texts
 from sfcore.data.tables.numerals import looks_numeric, type_columns
-from sfcore.data.tables.table import read_grid, read_table
+from sfcore.data.tables.reading import read_grid, read_table, sheet_names
+from sfcore.data.tables.workbooks import is_workbook
 from sfcore.errors import InputError, Notice, listing, quote, reading
 from sfcore.files import Files, suffix
 from sfcore.settings.data import TableSettings
 from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 
-WEIGHTS_SUFFIXES = (".gal", ".gwt", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".dta", ".mat", ".parquet")
+WEIGHTS_SUFFIXES = (
+    ".gal",
+    ".gwt",
+    ".kwt",
+    ".dbf",
+    ".ods",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xls",
+    ".dta",
+    ".mat",
+    ".parquet",
+)
+# What the header of our own GAL and GWT files calls their ids.
+OWN_IDS, NUMBERED_IDS = "unit_id", "unit_number"
 _SOURCE = re.compile(r"from|focal|origin|source|i|row|id_?1|from_?id")
 _TARGET = re.compile(r"to|neighbou?r|dest(ination)?|target|j|col(umn)?|id_?2|to_?id")
 _WEIGHT = re.compile(r"w|w_?ij|wt|wgt|.*weights?|values?|x")
@@ -40,6 +57,7 @@ class Links:
     values: Array
     lists_every_unit: bool = True  # an edge list cannot show a unit that has no links
     doubtful_values: str | None = None  # what the numbers are called, if they may not be weights
+    stated_weights: bool = False  # the format says that its numbers are weights
     id_column: str | None = None  # the variable that a GAL or GWT header names
     notices: list[Notice] = field(default_factory=list)
 
@@ -48,15 +66,22 @@ def read_links(files: Files, settings: WeightsSettings) -> Links:
     assert settings.path
     name, kind = settings.path, suffix(settings.path)
     content = files.read(name)
-    if kind in (".gal", ".gwt"):
+    if kind == ".swm":
+        raise InputError(
+            f"{quote(name)} is ArcGIS's binary format. Convert it to a table there, and give the .dbf."
+        )
+    if kind in (".gal", ".gwt", ".kwt", ".txt") and not is_workbook(content):
         text = decode(content, name, settings.encoding or detect_encoding(content))
-        return _gal_or_gwt(text, name)
+        if kind != ".txt":
+            return _gal_or_gwt(text, name)
+        if listed := _neighbour_list(text, name):
+            return listed
     if kind == ".mat":
         return _matlab(content, name, settings.sheet)
     options = TableSettings(
         path=name, sheet=settings.sheet, encoding=settings.encoding, decimal=settings.decimal
     )
-    if kind in (".dta", ".parquet", ".sav"):
+    if kind in (".dta", ".parquet", ".sav", ".dbf"):
         frame = read_table(files, options).frame
         rows = [list(frame.columns), *frame.to_numpy(dtype=object).tolist()]
         return _tabular(rows, options, separator=None, notices=[])
@@ -69,8 +94,12 @@ def holds_weights(files: Files, name: str) -> bool:
     """By its format or, for a table, by a square of numbers or an edge list's header."""
     if suffix(name) not in WEIGHTS_SUFFIXES:
         return False
-    if suffix(name) in (".gal", ".gwt", ".mat"):
+    if suffix(name) in (".gal", ".gwt", ".kwt", ".mat"):
         return True
+    if suffix(name) == ".txt" and _neighbour_list(files.read(name).decode("latin-1"), name):
+        return True
+    if len(sheet_names(files, name)) > 1:
+        return False
     frame = read_table(files, TableSettings(path=name)).frame
     header, (height, width) = [name_form(str(column)) for column in frame], frame.shape
     if width <= 6 and _edge_columns(header):
@@ -89,7 +118,27 @@ def _gal_or_gwt(text: str, name: str) -> Links:
     with reading(name, f"a {kind[1:].upper()} file"):
         words = [_words(line) for line in text.splitlines() if line.strip()]
         links = _gal(words) if kind == ".gal" else _gwt(words)
+        if kind == ".kwt":  # a kernel's values are weights
+            links = replace(links, doubtful_values=None, stated_weights=True)
         return replace(links, id_column=words[0][-1]) if len(words[0]) >= 4 else links
+
+
+def _neighbour_list(text: str, name: str) -> Links | None:
+    """Stata's: the number of units, then a line for each with its id and its neighbours' ids."""
+    if not re.match(r"\s*\d+\s*[\r\n]", text):
+        return None
+    (size,), *lines = (line.split() for line in text.splitlines() if line.strip())
+    if len(lines) != int(size) or any(len(line) > len(lines) for line in lines):  # such lines are a matrix
+        return None
+    ids = [line[0] for line in lines]
+    sources, targets = (
+        [line[0] for line in lines for _ in line[1:]],
+        [each for line in lines for each in line[1:]],
+    )
+    if len(set(ids)) < len(ids) or any(line[0] in line[1:] or len(set(line)) < len(line) for line in lines):
+        return None
+    with reading(name, "a list of neighbours"):
+        return _edge_links(sources, targets, np.ones(len(sources)), ids)
 
 
 def _words(line: str) -> list[str]:
@@ -105,6 +154,8 @@ def _edge_links(
 ) -> Links:
     every = ids or list(dict.fromkeys([*sources, *targets]))
     rows, columns = (pd.Index(every).get_indexer(side) for side in (sources, targets))
+    if (rows < 0).any():
+        raise ValueError(f"the unit {quote(sources[int(rows.argmin())])} is beyond the header's count")
     if (columns < 0).any():
         raise ValueError(f"the neighbour {quote(targets[int(columns.argmin())])} has no entry of its own")
     return Links(
@@ -144,11 +195,15 @@ def _gwt(lines: list[list[str]]) -> Links:
         raise ValueError("every line after the header must hold two ids and a number")
     sources, targets, numbers = (list(column) for column in zip(*body, strict=True))
     values = np.array(numbers, dtype=float)
-    doubt = None if _plainly_weights(sources, values) else "numbers"
-    return _edge_links(sources, targets, values, ids=None, doubtful_values=doubt)
+    doubt = None if plainly_weights(sources, values) else "numbers"
+    ids = None
+    if lines[0][-1] == NUMBERED_IDS:  # so that an island keeps its place
+        limits.check(_declared_size(lines[0]), limits.UNITS, "Units in the header", "Correct it.")
+        ids = [str(number + 1) for number in range(_declared_size(lines[0]))]
+    return _edge_links(sources, targets, values, ids, doubtful_values=doubt)
 
 
-def _plainly_weights(sources: list[str], values: Array) -> bool:
+def plainly_weights(sources: Any, values: Array) -> bool:
     sums = pd.Series(values).groupby(np.array(sources)).sum()
     return bool((values[values != 0] == 1).all() or np.allclose(sums[sums > 0], 1, atol=1e-4))
 
@@ -222,12 +277,32 @@ def _tabular(
         return _edge_list(cells.iloc[1:, columns], title, options, separator, notices)
     if width in (2, 3) and (height > width + 1 or not _has_zero_diagonal(cells)):
         return _unnamed_edge_list(cells, options, separator, notices)
+    _refuse_strays(cells, name)
     if abs(height - width) > 1:
         raise InputError(
             f"{name} has {height} rows and {width} columns, so it is not a square matrix. "
             "Remove any extra rows and columns or, for an edge list, name its columns from, to and weight."
         )
     return _square(cells, options, separator, notices)
+
+
+def _refuse_strays(cells: pd.DataFrame, name: str) -> None:
+    """Where most labels stand over both a row and a column, the others are named."""
+    top, side = [_id(cell) for cell in cells.iloc[0, 1:]], [_id(cell) for cell in cells.iloc[1:, 0]]
+    match = match_ids(side, top)
+    labelled = not looks_numeric(_id(cells.iloc[0, 0])) and len(match.pairs) > max(len(top), len(side)) / 2
+    if not labelled or len(top) == len(side):
+        return
+    strays = [
+        f"the {what} {listing(each)}"
+        for what, each in (("row", match.left_only), ("column", match.right_only))
+        if each
+    ]
+    if strays:
+        raise InputError(
+            f"{name} is not a square matrix: {' and '.join(strays)} has no counterpart. "
+            "Remove it if it is a total or a note, or add what is missing."
+        )
 
 
 def _cells(rows: list[list[Any]], name: str) -> pd.DataFrame:
@@ -251,6 +326,8 @@ def _edge_columns(header: list[str]) -> list[int] | None:
     """The positions of from, to and any values, if the header names the first two."""
     source = next((index for index, title in enumerate(header) if _SOURCE.fullmatch(title)), None)
     target = next((index for index, title in enumerate(header) if _TARGET.fullmatch(title)), None)
+    if "nid" in header[1:]:  # ArcGIS: any row number, the unit's id under its own name, NID, WEIGHT
+        source, target = header.index("nid") - 1, header.index("nid")
     if source is None or target is None:
         return None
     others = [index for index, title in enumerate(header) if title and index not in (source, target)]
@@ -306,7 +383,7 @@ def _edge_list(
         _numbers(cells.iloc[:, [2]], options, separator)[:, 0] if cells.shape[1] == 3 else np.ones(len(cells))
     )
     doubt = None
-    if title and not (_WEIGHT.fullmatch(title) or _plainly_weights(sources, values)):
+    if title and not (_WEIGHT.fullmatch(title) or plainly_weights(sources, values)):
         doubt = f"numbers of column {quote(title)}"
     return _edge_links(sources, targets, values, ids=None, doubtful_values=doubt, notices=notices)
 

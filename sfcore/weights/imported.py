@@ -1,20 +1,25 @@
 """Line a weights file up with the panel's units."""
 
+import re
+
 import numpy as np
 import pandas as pd
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
 from scipy import sparse
 
 from sfcore.data.geography import Geography
-from sfcore.data.ids import locate_column, match_ids
+from sfcore.data.ids import folded, locate_column, match_ids
 from sfcore.data.panel import Panel
 from sfcore.data.shapes import key_values
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 from sfcore.weights.distance import inverse_power
-from sfcore.weights.formats import Links
+from sfcore.weights.formats import NUMBERED_IDS, OWN_IDS, Links, plainly_weights
 from sfcore.weights.matrix import links_to_matrix
 
+_MOST_COMPARED = 300
 _ORDERS = {
     "sorted": "the sorted unit ids",
     "panel": "the units' order in the panel file",
@@ -27,7 +32,7 @@ def imported_weights(
 ) -> sparse.csr_array:
     name = quote(settings.path)
     notices += links.notices
-    if links.ids is None or settings.row_order:
+    if links.ids is None or settings.row_order or (links.id_column == NUMBERED_IDS and not settings.key):
         order = settings.row_order or "sorted"
         units = _by_position(links, panel, geography, order=order, name=name, notices=notices)
     else:
@@ -41,6 +46,8 @@ def imported_weights(
             'Say which: values = "distances" (their inverse is used), '
             '"weights" or "ignore" (every link is 1).'
         )
+    notices += _doubts_about_values(links, edges, settings, name)
+    edges = edges[edges["value"] != 0]
     position = pd.Index(panel.units).get_indexer(units)
     rows, columns, values = position[edges["row"]], position[edges["column"]], edges["value"].to_numpy()
     kept = (rows >= 0) & (columns >= 0)
@@ -54,6 +61,32 @@ def imported_weights(
         message = f"Every link in {name} runs one way only."
         notices.append(Notice("one-way-links", message, "If each pair is listed once, set symmetric = true."))
     return matrix
+
+
+def _doubts_about_values(
+    links: Links, edges: pd.DataFrame, settings: WeightsSettings, name: str
+) -> list[Notice]:
+    values = edges["value"].to_numpy()
+    if settings.values == "distances" and (zeros := int((values == 0).sum())):
+        message = f"A distance of 0 was read as no link, for {count(zeros, 'pair')} in {name}."
+        return [Notice("zero-distances", message, "Give units at one place a small distance.")]
+    if settings.values or links.stated_weights or not values.any() or plainly_weights(edges["row"], values):
+        return []
+    if values.max() <= 1 and not _is_metric(edges, links.size):
+        return []
+    message = (
+        f"The numbers in {name}, up to {values.max():g}, were taken as weights. "
+        "If they are distances, the farthest unit counts most."
+    )
+    return [Notice("assumed-weights", message, 'Say which: set values = "weights" or "distances".')]
+
+
+def _is_metric(edges: pd.DataFrame, size: int) -> bool:
+    """Whether every pair has a value, and no detour through one of the first units is shorter."""
+    if size < 3 or np.count_nonzero(edges["value"]) < size * (size - 1):
+        return False
+    full = links_to_matrix(size, edges["row"], edges["column"], edges["value"]).toarray()[:300, :300]
+    return all((full <= 1.05 * (full[:, [via]] + full[via])).all() for via in range(min(size, 30)))
 
 
 def _checked_edges(links: Links, labels: list[str], name: str, notices: list[Notice]) -> pd.DataFrame:
@@ -133,6 +166,17 @@ def _declared_key(
     try:
         keys = _key_of_each_unit(panel, geography, links.id_column)
     except InputError:
+        keys = None
+    if keys is None:
+        # Names that match the units vouch for themselves, but any numbers match any other numbers.
+        if links.id_column != OWN_IDS and all(each.isdecimal() for each in links.ids or ()):
+            message = (
+                f"The header of {name} says that its ids are those of {quote(links.id_column)}, "
+                "but neither the panel "
+                "nor the map has such a column of ids. "
+                f"Those of {quote(panel.unit_column)} were assumed in their place."
+            )
+            notices.append(Notice("assumed-key", message, "If they differ, add that column or set 'key'."))
         return None
     if list(keys) == panel.units or not match_ids(keys, links.ids or []).pairs:
         return None
@@ -142,6 +186,22 @@ def _declared_key(
     )
     notices.append(Notice("reading", message, "Set 'key' to use another."))
     return links.id_column
+
+
+def _near_misses(strangers: list[str], units: list[str], name: str) -> list[Notice]:
+    """An id that is spelt two ways splits its unit's links, and those of the second spelling are lost."""
+    pairs = []
+    for stranger in strangers[:_MOST_COMPARED]:
+        # Codes differ by a digit as a matter of course.
+        slips = 0 if re.search(r"\d", stranger) or len(stranger) < 4 else 1 + len(stranger) // 10
+        if near := process.extractOne(
+            stranger, units, scorer=OSA.distance, processor=folded, score_cutoff=slips
+        ):
+            pairs.append(f"{quote(stranger)} (perhaps {quote(near[0])})")
+    message = (
+        f"Some ids in {name} nearly match a unit, and their links were left out: {', '.join(pairs[:10])}."
+    )
+    return [Notice("similar-ids", message, "Spell each unit one way.")] if pairs else []
 
 
 def _by_id(
@@ -166,6 +226,7 @@ def _by_id(
             f"{listing(match.right_only)}."
         )
         notices.append(Notice("unmatched-units", message))
+        notices += _near_misses(match.right_only, list(keys), name)
     unit_of = {
         match.pairs[key]: unit for key, unit in zip(keys, panel.units, strict=True) if key in match.pairs
     }

@@ -11,11 +11,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sfcore.data.ids import as_text, match_ids
+from sfcore.data.ids import match_ids
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.settings.weights import NORMALISATIONS
 from sfcore.types import Array
+from sfcore.weights.foreign import labelled
 
 
 def links_to_matrix(size: int, rows: Array, columns: Array, values: Array | None = None) -> sparse.csr_array:
@@ -57,19 +58,19 @@ class Weights:
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, ids: Sequence[Any], normalize: str = "row", name: str = "W"
+        cls, matrix: Any, ids: Sequence[Any] | None = None, normalize: str = "row", name: str = "W"
     ) -> "Weights":
         """Wrap a matrix of your own.
 
         Args:
-            matrix: Square, dense or sparse, not negative and with a zero diagonal.
-            ids: The unit of each row and column.
+            matrix: Square, dense or sparse, not negative and with a zero diagonal. A DataFrame's labels
+                say whose each row and column is. A libpysal Graph or W has its own ids.
+            ids: The unit of each row and column. For a matrix that has labels, only their order.
             normalize: row, spectral, max or none.
             name: What results call it.
         """
-        raw = sparse.csr_array(matrix, dtype=float, copy=True)
+        raw, labels = labelled(matrix, ids)
         raw.eliminate_zeros()
-        labels = [as_text(each) for each in ids]
         if raw.shape != (len(labels), len(labels)) or len(set(labels)) < len(labels):
             raise InputError(f"A matrix of shape {raw.shape} needs one distinct id for each row and column.")
         if not np.isfinite(raw.data).all() or (raw.data < 0).any() or raw.diagonal().any():

@@ -43,7 +43,9 @@ def test_every_format_comes_back_aligned_by_id(ids, seed):
         assert back.matrix.toarray() == pytest.approx(
             1.0 * (expected > 0) if ending == ".gal" else expected, rel=1e-14
         ), ending
-        assert "assumed-order" not in codes(back)
+        assert ("assumed-order" in codes(back)) == (
+            ending in (".gal", ".gwt") and any(" " in each or '"' in each for each in ids)
+        )
 
 
 def test_libpysal_reads_our_gal(tmp_path):

@@ -9,7 +9,7 @@ from dashboard.parts.forms import ENCODINGS, Form, optional
 from dashboard.workspace import Workspace
 from sfcore.data.ids import texts
 from sfcore.data.suggest import guess_coordinates
-from sfcore.data.tables.table import TABLE_SUFFIXES, read_table
+from sfcore.data.tables.reading import TABLE_SUFFIXES, read_table
 from sfcore.settings.data import TableSettings
 from sfcore.settings.weights import COMMON_WEIGHT_KEYS, WEIGHT_KEYS
 from sfcore.study.study_file import weights_settings
@@ -208,7 +208,7 @@ def _upload(entries: Form, label: str, endings: tuple[str, ...]) -> bool:
 
 
 def _file(entries: Form) -> bool:
-    if not _upload(entries, "GAL, GWT, edge list or square matrix", WEIGHTS_SUFFIXES):
+    if not _upload(entries, "GAL, GWT, KWT, edge list or square matrix", WEIGHTS_SUFFIXES):
         return False
     meanings = {
         None: "Automatic (ask if in doubt)",

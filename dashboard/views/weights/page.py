@@ -12,7 +12,8 @@ from dashboard.views.weights import form as weights_form
 from dashboard.workspace import Workspace
 from sfcore import limits
 from sfcore.errors import InputError, quote
-from sfcore.export.weights import WEIGHTS_FORMATS, write_weights
+from sfcore.export.spreadsheets import csv_bytes
+from sfcore.export.weights import WEIGHTS_FORMATS, is_numbered, key_table, write_weights
 from sfcore.figures.charts import study_charts
 from sfcore.figures.explorer.explorer import Explorer
 from sfcore.figures.maps.study_maps import canvas_of, unit_names, weights_map
@@ -154,6 +155,14 @@ def _downloads(weights: Weights) -> None:
             name=weights.name + ending,
             width="stretch",
             disabled=too_large,
+        )
+    if is_numbered(weights):
+        st.caption("GAL and GWT cannot hold ids with spaces, so they number the units.")
+        outputs.download(
+            "Key to the numbers (CSV)",
+            lambda: csv_bytes(key_table(weights)),
+            f"{weights.name}-key.csv",
+            width="stretch",
         )
 
 
