@@ -47,6 +47,8 @@ def buttons(
         file = name if figure == _MAP else f"{name}-{figure.lower().replace(' ', '-')}"
         endings = (*PRINT_FORMATS, "geojson", "csv") if figure == _MAP else (*PRINT_FORMATS, "csv")
         outputs.formats(file, {each: partial(lambda ending: writers()[ending](), each) for each in endings})
+        if figure == _MAP and PrintStyle(**workspace.choices.get("print", {})) != PrintStyle():
+            st.caption("Images take the settings that you chose in Print preview.")
         if figure == _MAP and len(thematic.frames) > 1:
             write = partial(all_frames_csv, thematic)
             outputs.download("All periods (CSV)", write, f"{name}-all-periods.csv", width="stretch")
@@ -67,7 +69,7 @@ def _writers(workspace: Workspace, on_page: OnPage, figure: str) -> Writers:
 
 def _kept_style(workspace: Workspace, on_page: OnPage) -> PrintStyle:
     style = PrintStyle(**workspace.choices.get("print", {}))
-    return replace(style, selection_label="Changed") if on_page.explorer.picking else style
+    return replace(style, selection_label="Changed", arrows=False) if on_page.explorer.picking else style
 
 
 @st.dialog("Print preview", width="large", on_dismiss="rerun")
@@ -125,4 +127,5 @@ def _choose_style(form: Form, local: bool) -> None:
     form.flag("titled", "Title", True)
     form.flag("scale_bar", "Scale bar", disabled=not local, help=why_not)
     form.flag("north_arrow", "North arrow", disabled=not local, help=why_not)
+    form.flag("arrows", "Arrows of a selected unit", True)
     form.flag("greyscale", "Greyscale")

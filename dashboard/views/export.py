@@ -107,6 +107,7 @@ def _tables(workspace: Workspace) -> None:
                 style,
                 effects=form.flag("effects", "Effects", True),
                 stars=form.flag("stars", "Stars", True),
+                dummies=form.flag("dummies", "Period dummies"),
                 intervals=form.flag("intervals", "Intervals", help="In place of standard errors."),
             )
     if not names:

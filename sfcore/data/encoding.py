@@ -51,7 +51,7 @@ def _is_korean(sample: bytes) -> bool:
         ord(each) - 0xAC00 for each in letters if "가" <= each <= "힣" and each.encode("cp949")[0] >= 0xB0
     ]
     usual = [each for each in syllables if each // 588 not in _TENSE_INITIALS and each % 28 in _USUAL_FINALS]
-    return len(letters) >= 4 and len(usual) >= 0.87 * len(letters)
+    return (len(letters) >= 4 and len(usual) >= 0.87 * len(letters)) or len(syllables) == len(letters) >= 12
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

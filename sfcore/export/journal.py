@@ -45,13 +45,16 @@ def journal_table(
     effects: bool = True,
     stars: bool = True,
     intervals: bool = False,
+    dummies: bool = True,
 ) -> PrintedTable:
     numbers = pd.concat(
         [_entries(fit, effects).assign(model=name) for name, fit in fits.items()], ignore_index=True
     )
     rows: list[list[str]] = []
+    has_dummies = numbers["model"].map({name: fit.frontier.period_dummies for name, fit in fits.items()})
+    is_dummy = numbers["term"].str.startswith("period=") & has_dummies
     for block, title in BLOCK_TITLES.items():
-        entries = numbers[numbers["block"] == block]
+        entries = numbers[(numbers["block"] == block) & (dummies | ~is_dummy)]
         if len(entries):
             rows.append([title])
         for label, group in entries.groupby("label", sort=False):
@@ -73,7 +76,11 @@ def _estimate_rows(
     """The estimates with their stars, and below them their standard errors or intervals."""
     p_values = cells["p_value"] if stars and "p_value" in cells else [np.nan] * len(cells)
     marks = [stars_of(p) for p in p_values]
-    estimates = [number(value, decimals) + mark for value, mark in zip(cells["estimate"], marks, strict=True)]
+    # Beside a standard error that shows, an estimate near 0 needs no exponent.
+    values = cells["estimate"].where(
+        ~(cells["std_error"] >= 10.0**-decimals), cells["estimate"].round(decimals) + 0.0
+    )
+    estimates = [number(value, decimals) + mark for value, mark in zip(values, marks, strict=True)]
     below = [f"({number(error, decimals)})" if np.isfinite(error) else "" for error in cells["std_error"]]
     if intervals:
         below = [
@@ -95,6 +102,7 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
         "Model": lambda fit: fit.model.in_words,
         "Weights": lambda fit: _weights(fit),
         "Unit intercepts": lambda fit: fit.model.unit_intercepts,
+        "Period dummies": lambda fit: "yes" if fit.frontier.period_dummies else "no",
         "Standard errors": lambda fit: "clustered" if fit.model.clustered else "information",
         "Log-likelihood": lambda fit: number(fit.loglik, 2),
         "AIC": lambda fit: number(fit.aic, 2),
@@ -103,6 +111,8 @@ def _fit_rows(fits: Mapping[str, FitResult], decimals: int) -> list[list[str]]:
         "Units": lambda fit: f"{fit.n_units:,}",
         "Observations": lambda fit: f"{fit.n_obs:,}",
     }
+    if not any(fit.frontier.period_dummies for fit in fits.values()):
+        del summary["Period dummies"]
     if all(fit.model.unit_intercepts == "none" for fit in fits.values()):
         del summary["Unit intercepts"]
     if len({fit.model.clustered for fit in fits.values()}) == 1:  # the note says it

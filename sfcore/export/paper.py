@@ -28,6 +28,7 @@ class TableStyle:
     effects: bool = True
     stars: bool = True
     intervals: bool = False
+    dummies: bool = True  # a row for each period's
 
 
 def paper_table(kind: str, saved: Mapping[str, SavedFit], style: TableStyle) -> PrintedTable:
@@ -41,7 +42,7 @@ def paper_table(kind: str, saved: Mapping[str, SavedFit], style: TableStyle) -> 
     if kind == "rankings":
         canvas = canvas_of(first.study)
         return rankings(fits, canvas.names if canvas else {}, style.decimals)
-    return journal_table(fits, style.decimals, style.effects, style.stars, style.intervals)
+    return journal_table(fits, style.decimals, style.effects, style.stars, style.intervals, style.dummies)
 
 
 def paper_files(saved: Mapping[str, SavedFit], intervals: bool) -> dict[str, bytes]:

@@ -30,7 +30,7 @@ class Classes:
 
         sides = np.array(self.sides or [1] * len(self.colours))
         steps = np.where(sides > 0, np.cumsum(sides > 0), np.cumsum(sides[::-1] < 0)[::-1] * (sides < 0))
-        darkest = 0.42 if self.sides else 0.2  # hatching must show on it
+        darkest = 0.55 if self.sides else 0.2  # hatching must show on it
         shades = np.interp(steps, [0, 1, max(steps.max(initial=0), 2)], [1, 0.88, darkest])
         return [colors.to_hex((shade,) * 3) for shade in shades]
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
+from sfcore.narrative.cautions import wrong_signs
 from sfcore.results.coefficients import critical_value
 from sfcore.results.measures import interval_columns, interval_name
 from sfcore.results.result import FitResult
@@ -148,4 +149,6 @@ def _returns(fit: FitResult) -> Answer | None:
         for term in (fit.frontier.output, *fit.frontier.inputs)
     ):
         evidence.append("That holds only if the output and every input are in logs.")
+    if wrong_signs(fit):
+        evidence.append("An elasticity often has the wrong sign, so treat this with doubt.")
     return Answer("What are the returns to scale?", verdict, evidence)

@@ -18,16 +18,32 @@ _ABOUT_EFFICIENCY = (
     "weak-inefficiency",
     "inefficiency-or-shocks",
 )
+_BEYOND_ONE = Notice(
+    "efficiency-above-one",
+    "This adds what comes through the neighbours, so it can exceed 1. Compare units, not levels.",
+)
+
+
+def wrong_signs(fit: FitResult) -> list[Notice]:
+    """A few observations at the edge of a translog are no reason to doubt a whole map."""
+    widespread = fit.statistics.get("share_not_monotone", 0) > 0.25
+    return [each for each in fit.notices if each.code == "monotonicity" and widespread]
 
 
 def cautions(fit: FitResult, measure: str) -> list[Notice]:
     """Those of ρ are worked out afresh, as a fit may have been saved without them."""
     about = MEASURES[measure]
     if not about.spills:
-        return [each for each in fit.notices if each.code in _ABOUT_EFFICIENCY]
-    codes = ["rho-or-shocks", "rho-biased-by-dummies"]
+        return [*wrong_signs(fit), *(each for each in fit.notices if each.code in _ABOUT_EFFICIENCY)]
+    codes = ["rho-or-shocks", "rho-biased-by-dummies", "weak-inefficiency"]
     if measure in on_one_scale("net_tfp"):
         codes.append("scale-near-zero")
     if about.has_centers:
         codes.append("centers-follow-weights")
-    return [*of_rho(fit.coefficients, fit.model), *(each for each in fit.notices if each.code in codes)]
+    scale = [_BEYOND_ONE] if measure in ("direct", "total") else []
+    return [
+        *scale,
+        *wrong_signs(fit),
+        *of_rho(fit.coefficients, fit.model),
+        *(each for each in fit.notices if each.code in codes),
+    ]

@@ -111,7 +111,8 @@ def read_what_if(outcome: WhatIf, names: Mapping[str, str], level: float) -> dic
         changed, sentences = rows["unit"].isin(outcome.scenario.units), []
         if changed.any():
             sentences.append(
-                f"{'Changed most' if changed.sum() > 1 else 'Changed'}: {largest(rows[changed])}."
+                f"{'Of those picked, most changed' if changed.sum() > 1 else 'Changed'}: "
+                f"{largest(rows[changed])}."
             )
         if (others := rows[~changed & (rows["total"].abs() > 1e-12)]).size:
             sentences.append(f"Reached most: {largest(others)}.")

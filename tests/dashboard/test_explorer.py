@@ -102,6 +102,7 @@ def test_the_caption_and_each_export_follow_the_slider(user, sample):
     expect(page.locator("output")).to_have_text("1975")
     expect(page.locator(".atlas-card b")).to_have_text("Ohio")
     assert marked_views(page) == [True] * 3
+    assert page.locator(".leaflet-container").bounding_box() == page.locator(".atlas-map").bounding_box()
     user.choose("Or one figure", "Ranking")
     assert "Units in order, 1975" in user.download("SVG").read_text(encoding="utf-8")
 

@@ -22,6 +22,7 @@ def test_the_china_files_reach_a_map_with_differences_in_one_click(user, referen
     assert_coloured(user.map(), 1)
     fit_first_model(user)
     user.see("This model was chosen among 2")
+    user.see("An elasticity has the wrong sign")
     user.go("Spillovers")
     user.page.get_by_role("button", name="Fit a model with neighbours' output").click()
     assert_coloured(user.map(), 4)

@@ -121,7 +121,7 @@ def _side_by_side(workspace: Workspace) -> None:
     by_unit = pairs.efficiency_by_unit(fits)
     left, right = st.columns(2)
     with left:
-        table = journal_table(fits)
+        table = journal_table(fits, dummies=False)
         outputs.table(table.frame(), "side-by-side", headings=False, height=640, note=table.note)
     with right:
         outputs.chart(study_charts.density_by_fit(fits), "density-by-model", 330)

@@ -121,6 +121,8 @@ def _continues(
     ]
     lead = next((column for column, name in enumerate(names) if name != ""), 0)
     names_no_unit = _at(cells, lead) in ("", names[lead]) or lead in numeric
+    if _at(cells, lead) == "":  # among units of measure, a dash stands for none
+        over_numbers = [cell for cell in over_numbers if cell.casefold() not in marks and cell != "1"]
     if not over_numbers or any(cell.casefold() in marks for cell in over_numbers):
         return False
     if all(_is_text(cell, marks) for cell in over_numbers):

@@ -63,7 +63,8 @@ def payload(explorer: Explorer) -> str:
         "mostUnfaded": MOST_UNFADED,
         "mostOutlined": MOST_OUTLINED,
         **_numbers(thematic),
-        **_classes(thematic),
+        **_classes(thematic, explorer.together),
+        "commonClasses": thematic.style.common and len(frames) > 1 and not explorer.together,
         "links": [_links(each, thematic.values.index) for each in thematic.links],
         "showLinks": thematic.show_links,
         "densities": [_density(thematic, frame) for frame in frames] if linked and explorer.density else None,
@@ -94,7 +95,7 @@ def _numbers(thematic: ThematicMap) -> dict[str, Any]:
     }
 
 
-def _classes(thematic: ThematicMap) -> dict[str, Any]:
+def _classes(thematic: ThematicMap, together: bool) -> dict[str, Any]:
     frames, units = thematic.frames, thematic.values.index
     return {
         "categorical": thematic.categorical,
@@ -105,7 +106,7 @@ def _classes(thematic: ThematicMap) -> dict[str, Any]:
         "withoutData": [thematic.without_data(frame) for frame in frames],
         "marks": None if thematic.marks is None else _table(thematic.marks, thematic.values, "i1"),
         "markLabels": thematic.mark_labels,
-        "markLegends": [thematic.mark_legend(frame) for frame in frames],
+        "markLegends": [thematic.mark_legend(None if together else frame) for frame in frames],
         "outlined": [units.get_indexer(thematic.drawn_marks(frame).index).tolist() for frame in frames],
     }
 
@@ -115,6 +116,7 @@ def _links(links: Links, units: pd.Index) -> dict[str, Any]:
     return {
         "heading": links.heading,
         "inward": links.inward,
+        "note": links.note,
         "starts": packed(matrix.indptr, "i4"),
         "others": packed(matrix.indices, "i4"),
         "weights": packed(matrix.data, "f4"),

@@ -13,7 +13,7 @@ from sfcore.figures.maps.canvas import Canvas
 from sfcore.figures.maps.study_maps import measure_map, what_if_map
 from sfcore.figures.maps.thematic import MapStyle, ThematicMap
 from sfcore.narrative import findings
-from sfcore.narrative.cautions import cautions
+from sfcore.narrative.cautions import cautions, wrong_signs
 from sfcore.results.measures import Ranges
 from sfcore.results.result import FitResult
 from sfcore.study.study import Study
@@ -94,7 +94,7 @@ def what_if_explorer(
 ) -> Explorer:
     thematic = what_if_map(canvas, fit, outcome, part, style)
     captions = findings.read_what_if(outcome, canvas.names, fit.model.level)
-    doubts = tuple(each.words for each in outcome.notices if not each.routine)
+    doubts = tuple(each.words for each in (*wrong_signs(fit), *outcome.notices) if not each.routine)
     return Explorer(
         thematic, captions, cautions=doubts, groups=default_groups(study), density=False, picking=True
     )

@@ -24,6 +24,7 @@ class Links:
     ids: list[str]
     matrix: sparse.csr_array
     inward: bool
+    note: str = ""
 
     def among(self, units: pd.Index) -> sparse.csr_array:
         """With rows and columns in the order of these units."""
@@ -70,7 +71,9 @@ def influence(study: Study, fit: FitResult) -> tuple[Links, Links]:
     outward, inward = (
         ("Gives most to", "Receives most from") if gives else ("Affects most", "Most affected by")
     )
+    what = "inefficiency" if fit.model.description.spreads_inefficiency else "output"
+    meaning = f"The share of a shock to {what} that is passed on, in any period."
     return (
-        Links(outward + note, units, _strongest(full.T.tocsr(), _MOST_PARTNERS), inward=False),
+        Links(outward + note, units, _strongest(full.T.tocsr(), _MOST_PARTNERS), inward=False, note=meaning),
         Links(inward + note, units, _strongest(full, _MOST_PARTNERS), inward=True),
     )

@@ -11,7 +11,7 @@ from typing import Any
 from sfcore.figures.classes import border_on
 from sfcore.figures.maps.layout import cut_layout, layout_of
 from sfcore.figures.maps.print_labels import SIZE
-from sfcore.figures.maps.print_panel import MARK_DASHES, Panel, selection_colour, swatches
+from sfcore.figures.maps.print_panel import MARK_DASHES, Panel, arrow_look, selection_colour, swatches
 from sfcore.figures.maps.print_style import PrintStyle
 from sfcore.figures.maps.thematic import ThematicMap
 from sfcore.figures.maps.view import MOST_OUTLINED, View
@@ -46,7 +46,7 @@ def to_image(
     top = _EDGE + _LINE * len(title)
     step = _LINE * max(map(len, subtitles)) + panel.size[1] + _EDGE
     furniture = _LINE * (layout.local and (style.scale_bar or style.north_arrow))
-    entries = _legend_entries(thematic, frames, style) + _selection_entry(view, style)
+    entries = _legend_entries(thematic, frames, style) + _selection_entry(thematic, view, style)
     widest = max((len(label) for label, _ in entries), default=0) * 0.58 * _LEGEND_SIZE + 32
     legend_rows = math.ceil(len(entries) / max(int(width / widest), 1))
     key = textwrap.wrap(panel.key(frames[0]), int(width / 3.9)) if len(frames) == 1 else []
@@ -104,22 +104,30 @@ def _legend_entries(
     return entries
 
 
-def _selection_entry(view: View, style: PrintStyle) -> list[tuple[str, dict[str, Any]]]:
+def _selection_entry(
+    thematic: ThematicMap, view: View, style: PrintStyle
+) -> list[tuple[str, dict[str, Any]]]:
     if not view.selection:
         return []
     label, colour = f"{style.selection_label} ({len(view.selection):,})", selection_colour(style)
     if len(view.selection) > MOST_OUTLINED:
         label, colour = f"{label}: in full colour", "none"
-    return [(label, {"facecolor": "none", "edgecolor": colour, "linewidth": 1.7})]
+    entries = [(label, {"facecolor": "none", "edgecolor": colour, "linewidth": 2.2})]
+    if style.arrows and len(view.selection) == 1:
+        entries += [
+            (each.heading.partition(",")[0], arrow_look(each.inward, style)) for each in thematic.links
+        ]
+    return entries
 
 
 def _draw_legend(
     figure: Any, title: str, entries: list[tuple[str, dict[str, Any]]], columns: int, top: float
 ) -> None:
+    from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
     figure.legend(
-        [Patch(**look) for _, look in entries],
+        [Patch(**look) if "facecolor" in look else Line2D([], [], **look) for _, look in entries],
         [label for label, _ in entries],
         title=title,
         loc="upper center",

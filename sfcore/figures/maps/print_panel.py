@@ -20,6 +20,7 @@ from sfcore.types import Array
 
 MARK_DASHES = ("solid", (0, (1, 0.8)))
 _MOST_FOR_NAMES, _SMALL_AREA = 120, 150  # units; square points
+_NARROWEST_NAMED = 300
 _INK, _FAINT = "#111111", "#8a929c"
 
 
@@ -33,7 +34,13 @@ def swatches(thematic: ThematicMap, frame: str, style: PrintStyle) -> list[tuple
 
 
 def selection_colour(style: PrintStyle) -> str:
-    return "#777777" if style.greyscale else "#e8590c"
+    return _INK if style.greyscale else "#e8590c"
+
+
+def arrow_look(inward: bool, style: PrintStyle) -> dict[str, Any]:
+    if style.greyscale:
+        return {"color": _INK, "linewidth": 0.7, "linestyle": (0, (2, 1)) if inward else "solid"}
+    return {"color": "#1c64b8" if inward else selection_colour(style), "linewidth": 0.8}
 
 
 def _paler(colours: Array, chosen: Array) -> Array:
@@ -91,10 +98,12 @@ class Panel:
             _draw(axes, pieces[marks == mark], np.array(ink), ink, dot, look)
         if len(self.selection) <= MOST_OUTLINED:
             ink = [selection_colour(self.style)] * int(selected.sum())
-            _draw(axes, pieces[selected], np.array(ink), ink, dot, {"linewidths": 3.4, "zorder": 1.5})
+            _draw(axes, pieces[selected], np.array(ink), ink, dot, {"linewidths": 4.0, "zorder": 1.5})
         fill((marks > 0) | selected, 3)
         if thematic.show_links:
             self._draw_links(axes)
+        if self.style.arrows and len(self.selection) == 1:
+            self._draw_arrows(axes, self.selection[0])
         self._draw_names(axes, frame, taken=self._draw_insets(axes), keyed=keyed)
 
     def _draw_links(self, axes: Any) -> None:
@@ -106,6 +115,27 @@ class Panel:
         segments = np.stack([points[links.row], points[links.col]], axis=1)
         colour = _INK if self.style.greyscale else "#c2410c"
         axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.4, zorder=4))
+
+    def _draw_arrows(self, axes: Any, unit: str) -> None:
+        """They bend to one side, so that giving and receiving between two units do not overlap."""
+        from matplotlib.patches import FancyArrowPatch
+        from matplotlib.patheffects import withStroke
+
+        centres = layout_of(self.thematic.canvas).canvas.centres
+        units, points = pd.Index(centres), self._points(np.array(list(centres.values())))
+        for links in self.thematic.links if unit in centres else ():
+            own = units.get_loc(unit)
+            for other in links.among(units)[[own]].indices:
+                arrow = FancyArrowPatch(
+                    *points[[other, own] if links.inward else [own, other]],
+                    connectionstyle="arc3,rad=-0.25",
+                    arrowstyle="-|>",
+                    mutation_scale=6,
+                    path_effects=[withStroke(linewidth=1.8, foreground="white")],
+                    zorder=4,
+                    **arrow_look(links.inward, self.style),
+                )
+                axes.add_patch(arrow)
 
     def _draw_insets(self, axes: Any) -> list[Array]:
         """Returns the boxes of their captions."""
@@ -134,7 +164,11 @@ class Panel:
         if self.style.names == "none":
             return []
         selected = self.selection if len(self.selection) <= MOST_UNFADED else ()
-        units = dict.fromkeys([*selected, *self.thematic.drawn_marks(frame).index])
+        # In a small panel, ten names would each lie over another unit.
+        marked = (
+            self.thematic.drawn_marks(frame).index if self.size[0] > _NARROWEST_NAMED or self._crowded else ()
+        )
+        units = dict.fromkeys([*selected, *marked])
         return [unit for unit in units if unit in self.layout.canvas.centres]
 
     @property

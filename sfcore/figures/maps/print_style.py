@@ -11,4 +11,5 @@ class PrintStyle:
     scale_bar: bool = False
     north_arrow: bool = False
     greyscale: bool = False
+    arrows: bool = True  # to and from a unit that is selected alone
     selection_label: str = "Selected"

@@ -186,10 +186,11 @@ def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, styl
     interval = f"{percent(fit.model.level)} interval"
     names = {"own": "Own", "received": "Received", "total": "Whole change"}
     ends = {"ci_low": f"Whole change, {interval} from", "ci_high": f"Whole change, {interval} to"}
-    values = wide(part)
+    values, scale = wide(part), " in log points" if fit.frontier.output.startswith(("log(", "ln(")) else ""
     style = replace(style, negligible=_NEGLIGIBLE)
     return ThematicMap(
-        f"Change in {labels(fit.frontier.output)} if {labels(scenario.term)} changes by {scenario.amount:+g}",
+        f"{'Change received from others' if part == 'received' else names[part]}: "
+        f"{labels(fit.frontier.output)}{scale}, if {labels(scenario.term)} changes by {scenario.amount:+g}",
         names[part],
         canvas,
         values,

@@ -19,7 +19,9 @@ class Card {
     element("b", node, "", data.names[unit]);
     if (data.together) data.frames.forEach((name, each) => this.row(name, model.valueText(unit, each)));
     else this.describe(unit);
+    if (data.together) return; // a short card hides less of the two maps
     for (const links of model.links) this.list(links, unit);
+    if (model.links[0]?.note) element("small", node, "", model.links[0].note);
   }
 
   row(label, value) {

@@ -90,7 +90,7 @@ class Legend {
     const entry = (colour, label, className) => {
       const line = element("div", node);
       element("i", line, className).style.background = colour;
-      element("span", line, "", worded(label));
+      element("span", line, "", className ? label : worded(label));
       return line;
     };
     node.replaceChildren();
@@ -102,6 +102,7 @@ class Legend {
     });
     if (data.withoutData[frame]) entry(this.explorer.theme["no-data"], `No data (${WHOLE.format(data.withoutData[frame])})`);
     data.markLegends[frame].forEach((label, at) => entry("none", label, at ? "mark dashed" : "mark"));
+    if (data.commonClasses) element("em", node, "", "The classes are those of all periods");
   }
 }
 
@@ -170,7 +171,7 @@ class Caption {
     if (change === "hover") return;
     const { model, chosen } = this, { data, selection } = model;
     this.finding.textContent = (data.together ? data.captions : [data.captions[model.frame]]).join(" ");
-    if (data.frames.length > 1 && !data.moves) this.finding.append(" It is the same in every period.");
+    if (data.frames.length > 1 && !data.moves) this.finding.append(" Here it is the same in every period.");
     const how = data.picking ? "Click a unit to change it, and again to undo that." : "Click a unit for its card; Shift adds more.";
     chosen.textContent = selection.length ? this.aboutSelection() : how;
     if (selection.length) button(chosen, "", "Clear", "Clear the selection", () => model.select([]));

@@ -26,7 +26,11 @@ class MapView {
     map.doubleClickZoom.disable();
     map.boxZoom.disable(); // shift adds to the selection
     map.on("moveend", () => this.moved());
-    map.on("mousemove", (event) => this.point(event));
+    map.on("movestart", () => {
+      this.moving = true;
+      explorer.point(-1);
+    });
+    map.on("mousemove", (event) => this.moving || this.point(event));
     map.on("click", (event) => {
       map.scrollWheelZoom.enable(); // not before, so that the page still scrolls
       this.model.click(this.shapes.owners[this.featureAt(event)] ?? -1, event.originalEvent);
@@ -83,11 +87,12 @@ class MapView {
     this.map.invalidateSize({ pan: false });
     const padding = extent ? [0, 0] : [8, 8];
     this.map.fitBounds([this.toLatLng(west, south), this.toLatLng(east, north)], { padding, animate: false });
-    this.placing = false;
+    this.placing = this.moving = false;
     this.rasterise();
   }
 
   moved() {
+    this.moving = false;
     if (this.placing) return;
     const bounds = this.map.getBounds();
     this.shown = [...this.fromLatLng(bounds.getSouthWest()), ...this.fromLatLng(bounds.getNorthEast())];
