@@ -7,9 +7,10 @@ import streamlit as st
 
 from dashboard import sessions
 from dashboard.parts import jobs, links, text
-from dashboard.views import diagnostics, efficiency, export, model, results, simulate, spillovers, what_if
+from dashboard.views import diagnostics, efficiency, export, results, simulate, spillovers, what_if
 from dashboard.views.compare import page as compare
 from dashboard.views.data import page as data
+from dashboard.views.model import page as model
 from dashboard.views.start import page as start
 from dashboard.views.weights import page as weights
 from dashboard.workspace import Workspace
