@@ -42,7 +42,6 @@ def build_weights(
     units: Iterable[Any] | None = None,
     coordinates: tuple[str, str] | None = None,
     name: str = "W",
-    crs: Any = None,
     **options: Any,
 ) -> Weights:
     """Weights among the units of a GeoDataFrame, or of a DataFrame that has a row for each.
@@ -55,8 +54,9 @@ def build_weights(
         units: The ids that have data. Other shapes are left out before nearest neighbours are chosen.
         coordinates: The longitude and latitude, or x and y, columns of a plain DataFrame.
         name: What results call this matrix.
-        crs: The coordinate system, such as 3035 or "EPSG:3035". It overrules the frame's own.
-        options: The other keys of a [weights.NAME] section, such as `k`, `cutoff` or `normalize`.
+        options: The other keys of a [weights.NAME] section, such as `k`, `cutoff` or `normalize`. Also `crs`,
+            a coordinate system such as 3035 or "EPSG:3035" that overrules the frame's own. For economic
+            weights with `by_period`, `period` names the frame's period column.
 
     Returns:
         The matrix, row-standardised unless `normalize` says otherwise, with its ids and notices.
@@ -69,6 +69,8 @@ def build_weights(
     >>> sfcore.build_weights(towns, "town", "knn", coordinates=("lon", "lat"), k=1).tidy()["to"].tolist()
     ['b', 'a', 'b']
     """
+    crs = options.pop("crs", None)
+    period = options.pop("period", None) if kind == "economic" and options.get("by_period") else None
     settings = WeightsSettings.of(kind=kind, **options)
     frame, code = _map_or_frame(frame, is_map=coordinates is None and kind in MAP_KINDS), _code_of(crs)
     if coordinates is not None and (isinstance(coordinates, str) or len(coordinates) != 2):
@@ -78,9 +80,7 @@ def build_weights(
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name) if hasattr(frame, "crs") else frame)
     attributes = attributes.reset_index(drop=key in attributes or key not in attributes.index.names)
     keys = key_values(attributes, key, "the data")
-    # Repeated keys are a panel's periods or a map's parts; either way they need telling apart.
-    rows = attributes.assign(**{"#unit": keys, "#row": keys.groupby(keys).cumcount()})
-    panel = panel_from_frame(rows, "#unit", "#row")
+    panel = _panel_for_weights(attributes.assign(**{"#unit": keys}), settings, period)
     if units is not None:
         match = match_ids(map(as_text, units), panel.units)
         if match.left_only:
@@ -154,7 +154,7 @@ def fit(
         panel = panel_from_frame(_frame(data), unit, period)
     named, choice = _named(weights, panel)
     model = resolve(ModelSettings.of(family=family, weights=choice, **options), named)
-    used = {name: named[name] for name in used_weights(model)}
+    used = {name: named[name] for name in used_weights(model, frontier)}
     design = build_design(panel, frontier, used, model.balance)
     spare = spare_weights(design, (partial(named.__getitem__, name) for name in named))
     return fit_design(design, model, progress, spare)
@@ -216,6 +216,19 @@ def _map_or_frame(source: Any, is_map: bool) -> pd.DataFrame:
 
     layer = read_layer(files, path)
     return geopandas.GeoDataFrame(layer.attributes, geometry=layer.geometry, crs=layer.crs)
+
+
+def _panel_for_weights(rows: pd.DataFrame, settings: WeightsSettings, period: str | None) -> Panel:
+    if settings.kind == "economic" and settings.by_period:
+        if period is None:
+            raise InputError(
+                "Economic weights by period need the frame's period column. Name it in 'period'."
+            )
+        return panel_from_frame(rows, "#unit", period)
+    if settings.changes_over_time:  # the file says which periods there are
+        return panel_from_frame(rows.drop_duplicates("#unit"), "#unit", None)
+    # Repeated keys are a panel's periods or a map's parts; either way they need telling apart.
+    return panel_from_frame(rows.assign(**{"#row": rows.groupby("#unit").cumcount()}), "#unit", "#row")
 
 
 def _code_of(crs: Any) -> str | None:

@@ -52,7 +52,7 @@ def codes(item):
 def column(fit, name="estimate", block=None):
     """One column of the coefficients as a dict by term; lags and means carry their block."""
     table = fit.coefficients if block is None else fit.coefficients[fit.coefficients["block"] == block]
-    prefixed = table["block"].isin(["lag", "mean", "mean_lag", "inefficiency", "noise"]) & (block is None)
+    prefixed = ~table["block"].isin(["frontier", "spatial", "time", "variance"]) & (block is None)
     return dict(
         zip(table["term"].where(~prefixed, table["block"] + ":" + table["term"]), table[name], strict=True)
     )

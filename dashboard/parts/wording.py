@@ -70,6 +70,9 @@ _CHOICES = {
     "values": {"distances": "Distances"},
 }
 _PHRASES = {
+    r"'lagged_inputs'": "“Inputs that are lagged”",
+    r"'lagged_determinants'": "“Determinants that are also lagged”",
+    r"'mean_determinants'": "“Determinants of mean inefficiency”",
     r'set unmatched = "drop" in \[geometry\] to leave those units out': (
         "switch on “Leave out the units that have no shape”"
     ),

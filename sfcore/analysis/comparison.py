@@ -13,7 +13,7 @@ from sfcore.models.estimate import Estimate
 from sfcore.models.hypotheses import chi_square_p, restrictions_to, tau_can_be_tested, wald_test
 from sfcore.models.registry import families_taking
 from sfcore.models.settings import ModelSettings, resolve
-from sfcore.models.terms import matrix_for
+from sfcore.models.terms import constraints_of, matrix_for
 from sfcore.numerics.parallel import Workers
 from sfcore.numerics.threads import one_thread
 from sfcore.results.checks.verdicts import notices_of, run_checks
@@ -72,6 +72,12 @@ def compare_design(design: Design, model: ModelSettings, workers: Workers, progr
     """`model` is the largest specification."""
     family, largest = model.description, str(model.spatial)
     model.check_design(design)
+    if model.constraints and constraints_of(design, model).needs_lags:
+        raise InputError(
+            "A constraint holds a lag away from 0, "
+            "so the specifications without x are not nested in this one. "
+            "Remove that constraint to compare them."
+        )
     with one_thread():
         fits = family.fit_specifications(design, model, workers, progress)
     top = fits.by_name[largest]

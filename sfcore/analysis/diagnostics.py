@@ -60,13 +60,13 @@ def morans_i(fit: FitResult, weights: Weights) -> pd.DataFrame:
     table = table[table["unit"].isin(weights.ids)].set_index("unit")
     rows, graphs = [], {}
     for period in fit.periods:
-        present = table[table["period"] == period]
+        present, links = table[table["period"] == period], weights.in_period(period)
         for variable in ("residuals", "efficiency"):
-            if _varies(present[variable], weights):
-                units = tuple(present.index)
-                if units not in graphs:
-                    graphs[units] = _graph(weights, list(units))
-                test = Moran(present[variable].to_numpy(), graphs[units], transformation="o", permutations=0)
+            if _varies(present[variable], links):
+                key = links, tuple(present.index)
+                if key not in graphs:
+                    graphs[key] = _graph(links, list(present.index))
+                test = Moran(present[variable].to_numpy(), graphs[key], transformation="o", permutations=0)
                 rows.append((variable, period, test.I, test.EI, test.z_rand, test.p_rand))
     return pd.DataFrame(rows, columns=["variable", "period", "moran_i", "expected", "z", "p_value"])
 

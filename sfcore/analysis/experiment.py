@@ -16,10 +16,12 @@ from sfcore.design.build import build_design
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter, parameter_names
 from sfcore.design.regressors import is_row_sum
-from sfcore.errors import InputError, listing
+from sfcore.errors import InputError, listing, quote
+from sfcore.models.determinants import MU
+from sfcore.models.distributions import EXPONENTIAL
 from sfcore.models.settings import ModelSettings, resolve
-from sfcore.models.terms import named_weights, networks, regressors_of, used_weights
-from sfcore.models.truth import Truth, within_bounds
+from sfcore.models.terms import constraints_of, named_weights, networks, used_weights
+from sfcore.models.truth import Truth, scalar, within_bounds
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.networks import Networks
 from sfcore.results.coefficients import parameter_values
@@ -49,20 +51,25 @@ class Experiment:
 
     @classmethod
     def with_defaults(cls, design: Design, model: ModelSettings) -> "Experiment":
-        blocks = list(_DEFAULTS)
+        blocks, constrained = list(_DEFAULTS), constraints_of(design, model)
         slopes = {
             each: _default_slope(each)
-            for each in sorted(
-                regressors_of(design, model).parameters, key=lambda each: blocks.index(each.block)
-            )
+            for each in sorted(constrained.every.parameters, key=lambda each: blocks.index(each.block))
         }
         names = networks(model, "y")
         rhos = {Parameter("spatial", "rho", name): 0.3 / number for number, name in enumerate(names, 1)}
-        return cls(design, model, {**slopes, **rhos, **model.description.error_defaults(design, model)})
+        return cls(
+            design,
+            model,
+            {**constrained.completed(slopes), **rhos, **model.description.error_defaults(design, model)},
+        )
 
     @classmethod
     def from_fit(cls, design: Design, fit: FitResult) -> "Experiment":
-        fitted, blank = parameter_values(fit.coefficients), cls.with_defaults(design, fit.model)
+        fitted, model = parameter_values(fit.coefficients), fit.model
+        if np.isnan(fitted.get(MU, 0.0)) and scalar(fitted, "sigma_u2"):  # the fit reports the limit μ = −∞
+            model = model.replace(distribution=EXPONENTIAL)
+        blank = cls.with_defaults(design, model)
         return replace(
             blank, truth={each: float(np.nan_to_num(fitted.get(each, 0.0))) for each in blank.truth}
         )
@@ -82,9 +89,17 @@ class Experiment:
             if len(tied) > 1:
                 raise InputError("This specification ties 'tau' to 'gamma'. Give them one value.")
             values["tau"] = values["gamma"] = tied.pop()
-        changed = replace(
-            self, truth={parameter: values[name] for parameter, name in parameter_names(self.truth).items()}
+        names = parameter_names(self.truth)
+        truth = constraints_of(self.design, self.model).completed(
+            {each: values[name] for each, name in names.items()}
         )
+        for parameter, name in names.items():
+            if name in chosen and not np.isclose(truth[parameter], chosen[name], atol=1e-4):
+                raise InputError(
+                    f"The constraints make {quote(name)} {truth[parameter]:g}, not {chosen[name]:g}. "
+                    "Give values that meet them."
+                )
+        changed = replace(self, truth=truth)
         changed.draw(np.random.default_rng(0))  # refuses impossible values before any worker starts
         return changed
 
@@ -95,7 +110,7 @@ class Experiment:
     def draw(self, rng: np.random.Generator) -> tuple[Design, Array]:
         """The design with a new dependent variable, and the true inefficiency."""
         design, model = self.design, self.model
-        x = regressors_of(design, model)
+        x = constraints_of(design, model).every
         noise, u = model.description.draw_errors(
             design, model, self.truth, self.faults.noise(design, rng), rng
         )
@@ -174,6 +189,6 @@ def on_lattice(
     design = build_design(
         panel_from_frame(frame, "#unit", "#period"),
         frontier,
-        {name: weights[name] for name in used_weights(model)},
+        {name: weights[name] for name in used_weights(model, frontier)},
     )
     return Experiment.with_defaults(design, model).as_in(settings)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sfcore.design.parameters import Parameter
+from sfcore.design.parameters import DETERMINANT_BLOCKS, Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import p_text
+from sfcore.models.distributions import EXPONENTIAL
 from sfcore.models.hypotheses import chi_square_p, restrictions_to, tau_can_be_tested, wald_test
 from sfcore.results.measures import ranks
 from sfcore.results.result import FitResult
@@ -29,7 +30,9 @@ class Verdict:
 def _parameters(fit: FitResult) -> list[Parameter]:
     """Each parameter by the numbers behind it, so that names do not matter."""
     digest = fit.fingerprints
-    kind = {"inefficiency": "determinant", "noise": "determinant", "spatial": "", "time": "", "variance": ""}
+    kind = dict.fromkeys(("spatial", "time", "variance"), "") | dict.fromkeys(
+        DETERMINANT_BLOCKS, "determinant"
+    )
     return [
         Parameter(
             block, digest.get(f"{kind.get(block, 'term')}:{term}", term), digest.get(f"weights:{weights}", "")
@@ -43,12 +46,20 @@ def _why_not_nested(small: FitResult, large: FitResult) -> str | None:
         return "Different families are not nested in each other."
     if small.frontier.sign != large.frontier.sign:
         return "A production frontier is not nested in a cost frontier."
+    if (small.model.distribution == EXPONENTIAL) != (large.model.distribution == EXPONENTIAL):
+        return (
+            "The exponential is no restriction of another distribution, only a limit of the truncated normal."
+        )
     specs = [Specification.named(fit.model.spatial or "none") for fit in (small, large)]
     same_likelihood = small.model.likelihood == large.model.likelihood or not small.model.weights
     if not (
         set(_parameters(small)) <= set(_parameters(large)) and specs[1].nests(specs[0]) and same_likelihood
     ):
         return "Neither model is a restriction of the other: their terms or weights differ."
+    if large.model.constrained and _constraints(small) != _constraints(large):
+        return "The larger model has constraints that differ from the smaller one's."
+    if _constraints(small) != _constraints(large) and (small.model.clustered or large.model.clustered):
+        return "Under clustered errors, the test of the constraints is among the constrained fit's own tests."
     if small.model.unit_intercepts != large.model.unit_intercepts:
         return "They differ in a variance of the unit intercepts, which is on its bound in the smaller model."
     if small.n_params == large.n_params:
@@ -56,6 +67,11 @@ def _why_not_nested(small: FitResult, large: FitResult) -> str | None:
     if any(notice.code == "not-converged" for fit in (small, large) for notice in fit.notices):
         return "One of the fits did not converge."
     return None
+
+
+def _constraints(fit: FitResult) -> object:
+    # What constant returns impose depends on which terms are inputs.
+    return fit.model.constant_returns and fit.frontier.inputs, fit.model.constraints
 
 
 def probability_higher(one: Array, other: Array) -> float:

@@ -64,7 +64,7 @@ def _refit(task: Task) -> _Refit:
         aic=2 * found.n_params - 2 * loglik,
         n_obs=design.n_obs,
         mean_te=found.efficiency["te"].mean(),
-        islands=max(len(design.weights[name].islands) for name in used_weights(model)),
+        islands=max(len(design.weights[name].islands) for name in used_weights(model, design.frontier)),
         problem=" ".join(dict.fromkeys(each.code for each in found.notices if each.code in _PROBLEMS)),
     )
     slopes = table[~table["block"].isin(["spatial", "variance"])][["block", "term", "weights", *_INFERENCE]]
@@ -73,7 +73,7 @@ def _refit(task: Task) -> _Refit:
         spillovers = Spillovers(design, model, found.parameters, found.values)
         effects = mean_effects(spillovers, found.covariance, model.level)[["term", "effect", *_INFERENCE]]
     if found.draws is not None:
-        rho = found.parameters.index(Parameter("spatial", "rho", used_weights(model)[0]))
+        rho = found.parameters.index(Parameter("spatial", "rho", used_weights(model, design.frontier)[0]))
         rho_draws = found.draws[..., rho].ravel()
     return _Refit(summary, slopes, effects, rho_draws)
 

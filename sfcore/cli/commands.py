@@ -142,7 +142,7 @@ def _diagnose(study: Study, arguments: Namespace) -> Output:
         f"Skewness of the pooled least-squares residuals: {skew.value:.4f} (one-sided p = {skew.p_value:.3g})"
     )
     files = {}
-    if names := used_weights(fit.model) or list(study.settings.weights):
+    if names := used_weights(fit.model, fit.frontier) or list(study.settings.weights):
         tables = [diagnostics.morans_i(fit, study.weights(name)).assign(weights=name) for name in names]
         files["moran.csv"] = csv_bytes(pd.concat(tables))
     if fit.loglik is not None and (parameters := diagnostics.spatial_parameters(fit)):

@@ -19,7 +19,7 @@ def require_balance(design: Design, what: str, alternative: str = "") -> None:
     absent = np.setdiff1d(design.period, design.period[design.unit == short[0]])
     complete, first, last = largest_balanced(design.unit, design.period)
     raise Unbalanced(
-        f"{what} needs a balanced panel, but {count(int(lacking.sum()), 'observation')} are missing, "
+        f"{what} needs a balanced panel, but it lacks {count(int(lacking.sum()), 'observation')}, "
         f"of {listing([design.units[each] for each in short], 5)} "
         f"(the first lacks {listing([design.periods[each] for each in absent], 5)}). "
         f"The largest balanced subset has {count(int(complete.sum()), 'unit')} "

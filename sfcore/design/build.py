@@ -52,9 +52,13 @@ def build_design(
         columns += [(Term(f"{column}={level}", dummy=True), cells == level) for level in ordered[1:]]
     limits.check(len(columns) * len(y), limits.CELLS, "Cells in the frontier's terms", "Use fewer terms.")
 
+    def side_by_side(names: tuple[str, ...]) -> Array:
+        return np.column_stack([np.empty((len(y), 0)), *(values[name] for name in names)])
+
     aligned = {name: matrix.aligned(list(units)) for name, matrix in weights.items()}
     for matrix in aligned.values():
         matrix.require_links()
+        matrix.require_periods([periods[each] for each in np.unique(period)])
         notices += [*matrix.notices, *matrix.island_notices()]
     return Design(
         frontier=frontier,
@@ -66,8 +70,9 @@ def build_design(
         variables=variables,
         terms=[Term("const"), *(term for term, _ in columns)],
         x=np.column_stack([np.ones(len(y)), *(column for _, column in columns)]),
-        z=np.column_stack([np.empty((len(y), 0)), *(values[name] for name in frontier.determinants)]),
-        d=np.column_stack([np.empty((len(y), 0)), *(values[name] for name in frontier.noise_determinants)]),
+        z=side_by_side(frontier.determinants),
+        m=side_by_side(frontier.mean_determinants),
+        d=side_by_side(frontier.noise_determinants),
         weights=aligned,
         notices=notices,
     )
@@ -75,7 +80,7 @@ def build_design(
 
 def _summed_terms(frontier: FrontierSettings, columns: list[str]) -> list[Notice]:
     """In R's formulas a plus separates terms. Here it adds them."""
-    terms = (*frontier.inputs, *frontier.prices, *frontier.controls, *frontier.determinants)
+    terms = (*frontier.inputs, *frontier.prices, *frontier.controls, *frontier.of_inefficiency)
     sums = [term for term in terms if "+" in term and term not in columns and Expression(term).is_a_sum]
     message = f"{listing(sums)} is one term, a sum with one coefficient."
     return [Notice("summed-term", message, "For a coefficient each, list the parts apart.")] if sums else []

@@ -45,6 +45,7 @@ class Design:
     terms: list[Term]
     x: Array
     z: Array  # the determinants of inefficiency
+    m: Array  # those of its mean
     d: Array  # those of the noise
     weights: dict[str, Weights]
     notices: list[Notice] = field(default_factory=list)
@@ -75,18 +76,30 @@ class Design:
 
     @cached_property
     def slabs(self) -> list[Slab]:
-        return find_slabs(self.unit, self.period)
+        links = [tuple(each.in_period(period) for each in self.weights.values()) for period in self.periods]
+        return find_slabs(self.unit, self.period, links)
 
     def stacked(self, name: str) -> StackedFilter:
         """In each period, the matrix of the units present, normalised afresh."""
         if name not in self._filters:
-            filters = [self.weights[name].take(slab.units).filter for slab in self.slabs]
+            filters = [
+                self.weights[name]
+                .in_period(self.periods[self.period[slab.rows[0, 0]]])
+                .take(slab.units)
+                .filter
+                for slab in self.slabs
+            ]
             if not any(each.matrix.nnz for each in filters):
                 raise InputError(
                     f"No two neighbours in {quote(name)} have data in the same period. Use other weights."
                 )
             self._filters[name] = StackedFilter(self.slabs, filters)
         return self._filters[name]
+
+    def lags(self, term: Term) -> bool:
+        """Whether x lags it. A square or product is lagged when all of its inputs are."""
+        chosen = self.frontier.lagged_inputs
+        return term.lagged and (chosen is None or set(term.factors) <= {*chosen, TREND})
 
     def labels(self) -> pd.DataFrame:
         units, periods = np.array(self.units, dtype=object), np.array(self.periods, dtype=object)
@@ -135,6 +148,13 @@ class Design:
         slopes = self.term_slopes(variable)
         return np.column_stack(list(slopes.values())) @ coefficients[list(slopes)]
 
+    @property
+    def determinants(self) -> dict[str, Array]:
+        """Of every kind, by name."""
+        frontier = self.frontier
+        names = [*frontier.determinants, *frontier.mean_determinants, *frontier.noise_determinants]
+        return dict(zip(names, [*self.z.T, *self.m.T, *self.d.T], strict=True))
+
     def fingerprints(self) -> dict[str, str]:
         """Digests of the data, so that two fits can be checked to rest on the same numbers."""
 
@@ -146,14 +166,7 @@ class Design:
             **{
                 f"term:{term.name}": digest(column) for term, column in zip(self.terms, self.x.T, strict=True)
             },
-            **{
-                f"determinant:{name}": digest(z)
-                for name, z in zip(self.frontier.determinants, self.z.T, strict=True)
-            },
-            **{
-                f"determinant:{name}": digest(d)
-                for name, d in zip(self.frontier.noise_determinants, self.d.T, strict=True)
-            },
+            **{f"determinant:{name}": digest(column) for name, column in self.determinants.items()},
             **{f"weights:{name}": weights.fingerprint for name, weights in self.weights.items()},
         }
 

@@ -4,6 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+INEFFICIENCY_BLOCKS = ("inefficiency_mean", "inefficiency_mean_lag", "inefficiency", "inefficiency_lag")
+DETERMINANT_BLOCKS = (*INEFFICIENCY_BLOCKS, "noise")
+
 
 class Parameter(NamedTuple):
     block: str
@@ -17,6 +20,9 @@ class Parameter(NamedTuple):
             "mean": "mean of {}",
             "mean_lag": "mean of W·{}",
             "inefficiency": "φ {}",
+            "inefficiency_lag": "φ W·{}",
+            "inefficiency_mean": "δ {}",
+            "inefficiency_mean_lag": "δ W·{}",
             "noise": "η {}",
         }
         return name.get(self.block, "{}").format(self.term)

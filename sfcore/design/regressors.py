@@ -30,6 +30,7 @@ class Regressors:
     columns: list[Column]
     notices: list[Notice]
     within: bool = False  # fixed intercepts take out each unit's means
+    offset: Array | float = 0.0  # what constraints fix of the frontier
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -67,7 +68,10 @@ def regressors(
     inputs = [column for column, term in zip(own, design.terms, strict=True) if term.lagged]
     if (lags_of_x or means != "none") and not inputs:
         raise InputError("Lags and means of x need at least one input. Add one under 'inputs'.")
-    lagged = {name: _lags(design, inputs, name) for name in (*lags_of_x, *lagged_means)}
+    to_lag = [column for column, term in zip(own, design.terms, strict=True) if design.lags(term)]
+    if (lags_of_x or lagged_means) and not to_lag:
+        raise InputError("'lagged_inputs' is empty, so x has nothing to lag. Name an input there, or drop x.")
+    lagged = {name: _lags(design, to_lag, name) for name in (*lags_of_x, *lagged_means)}
     lags = [column for name in lags_of_x for column in lagged[name]]
     notices = []
 
@@ -101,7 +105,7 @@ def regressors(
 
 
 def is_row_sum(parameter: Parameter) -> bool:
-    return parameter.term == "const" and parameter.block != "frontier"
+    return parameter.term == "const" and parameter.block.endswith("lag")
 
 
 def _differs(one: Array, other: Array | float) -> bool:
@@ -152,7 +156,10 @@ def _left_unlagged(design: Design, x: Regressors, name: str) -> list[Notice]:
         if each.block == "lag" and (each.weights == name or is_row_sum(each))
     }
     own = {each.term for each in x.parameters if each.block == "frontier"}
-    names = ["const", *(term.name for term in design.terms if term.factors)]
+    names = [
+        "const",
+        *(term.name for term in design.terms if term.factors and design.lags(term) == term.lagged),
+    ]
     left = [each for each in names if each in own and each not in lagged]
     return [wording.no_lag(left)] if left else []
 

@@ -61,7 +61,7 @@ class Standardised:
     @classmethod
     def of(cls, design: Design, x: Regressors, lags_of_y: Sequence[str] = ()) -> "Standardised":
         data = np.column_stack(
-            [x.matrix, *(design.stacked(name).lag(design.y) for name in lags_of_y), design.y]
+            [x.matrix, *(design.stacked(name).lag(design.y) for name in lags_of_y), design.y - x.offset]
         )
         labels = [each.label for each in x.parameters] + [f"the lag of y under {name}" for name in lags_of_y]
         q, r = orthonormalise(design.within(data) if x.within else data, [*labels, design.frontier.output])

@@ -26,6 +26,12 @@ def _entries(fit: FitResult, effects: bool) -> pd.DataFrame:
         table = pd.concat(
             [table, fit.effects.rename(columns={"effect": "block"}).assign(weights="")], ignore_index=True
         )
+    if effects and fit.determinant_effects is not None:
+        marginal = fit.determinant_effects
+        if not marginal["estimate"][marginal["effect"] == "indirect"].any():
+            marginal = marginal[marginal["effect"] == "total"]
+        marginal = marginal.assign(block=marginal["effect"] + "_on_u", weights="").drop(columns="effect")
+        table = pd.concat([table, marginal], ignore_index=True)
     labels = Labels(fit.frontier)
     label = pd.Series(
         [term_in_words(*row, labels) for row in zip(table["block"], table["term"], strict=True)]

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sfcore.design.labels import SYMBOLS
+from sfcore.design.parameters import Parameter
+from sfcore.design.regressors import is_row_sum
 from sfcore.errors import percent
 from sfcore.models.options import DEFAULT_LEVEL
 from sfcore.results.checks.verdicts import TITLES
@@ -17,6 +19,9 @@ BLOCK_TITLES = {
     "mean": "Unit means",
     "mean_lag": "Unit means of the lags",
     "inefficiency": "Determinants of inefficiency",
+    "inefficiency_lag": "Spatial lags of the determinants",
+    "inefficiency_mean": "Mean of inefficiency",
+    "inefficiency_mean_lag": "Spatial lags in the mean of inefficiency",
     "noise": "Determinants of the noise",
     "spatial": "Spatial parameters",
     "time": "Change over time",
@@ -24,6 +29,9 @@ BLOCK_TITLES = {
     "direct": "Direct effects",
     "indirect": "Indirect effects",
     "total": "Total effects",
+    "direct_on_u": "Direct marginal effects on inefficiency",
+    "indirect_on_u": "Indirect marginal effects on inefficiency",
+    "total_on_u": "Total marginal effects on inefficiency",
 }
 _HEADINGS = {
     "std_error": "Std. error",
@@ -137,7 +145,7 @@ def stars_of(p: float) -> str:
 def term_in_words(block: str, term: str, labels: Callable[[str], str]) -> str:
     if block in ("spatial", "time", "variance"):
         return SYMBOLS.get(term, term)
-    return "Row sums" if term == "const" and block != "frontier" else labels(term)
+    return "Row sums" if is_row_sum(Parameter(block, term)) else labels(term)
 
 
 def in_words(frame: pd.DataFrame, labels: Callable[[str], str] = str) -> pd.DataFrame:

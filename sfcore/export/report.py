@@ -99,7 +99,7 @@ def _equation_image(lines: tuple[str, str]) -> str:
 
 
 def report_html(study: Study, fit: FitResult, figures: dict[str, Explorer | Chart] | None = None) -> bytes:
-    weights = {name: study.settings.weights[name] for name in used_weights(fit.model)}
+    weights = {name: study.settings.weights[name] for name in used_weights(fit.model, fit.frontier)}
     paragraph, references = methods.methods_paragraph(fit, weights)
     canvas, last = canvas_of(study), fit.periods[-1]
     ranked = ranking(fit, "te", [last], canvas.names if canvas else {})
@@ -136,6 +136,7 @@ def report_html(study: Study, fit: FitResult, figures: dict[str, Explorer | Char
         equation={"image": _equation_image(equation), "text": "; ".join(equation)},
         answers=answers(fit),
         effects_reading=findings.read_effects(fit),
+        determinants_reading=findings.read_determinants(fit),
         ranking=ranked if len(ranked) <= 30 else pd.concat([ranked[:15], ranked[-15:]]),
         ranking_reading=findings.read_ranking(fit, by_name(ranked, "te"), "te", last),
         figures=shown,

@@ -9,6 +9,8 @@ from sfcore.results.result import FitResult
 OPTIONAL_FILES = (
     "effects.csv",
     "unit_effects.csv",
+    "determinant_effects.csv",
+    "unit_determinant_effects.csv",
     "growth.csv",
     "centers.csv",
     "draws.csv",

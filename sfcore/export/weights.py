@@ -8,6 +8,7 @@ import scipy.io
 
 from sfcore import limits
 from sfcore.data.ids import sort_ids
+from sfcore.errors import InputError, quote
 from sfcore.export.spreadsheets import csv_bytes, xlsx_bytes
 from sfcore.weights.formats import NUMBERED_IDS, OWN_IDS
 from sfcore.weights.matrix import Weights
@@ -45,6 +46,11 @@ def write_weights(weights: Weights, ending: str) -> bytes:
     """Normalised weights with their ids. GAL holds only who neighbours whom."""
     if ending == ".csv":
         return csv_bytes(weights.tidy())
+    if weights.by_period:
+        raise InputError(
+            f"The weights {quote(weights.name)} change over time, "
+            "and only an edge list (.csv) can hold that. Save that."
+        )
     if ending == ".gal":
         return _gal(weights)
     if ending == ".gwt":

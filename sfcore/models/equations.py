@@ -1,5 +1,6 @@
 """Pieces of LaTeX that the families' equations share."""
 
+from sfcore.models.distributions import EXPONENTIAL, TRUNCATED
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks
 from sfcore.settings.frontier import FrontierSettings
@@ -15,6 +16,20 @@ def sign(frontier: FrontierSettings) -> str:
 
 def distributions(*statements: str) -> str:
     return r", \quad ".join(statements)
+
+
+def draw(model: ModelOptions, mean: str = r"\mu", scale: str = "") -> str:
+    """The distribution of one draw of inefficiency."""
+    if model.distribution == EXPONENTIAL:
+        return r"\text{exponential with mean } \sigma_u"
+    return rf"N^+({mean}, \sigma_u^2{scale})" if model.distribution == TRUNCATED else HALF_NORMAL
+
+
+def index(frontier: FrontierSettings, names: tuple[str, ...], variable: str, slope: str, at: str) -> str:
+    """Determinants times their coefficients, with any lags. `at` is the subscript: "t" or "{it}"."""
+    own = f"{variable}_{at}{slope}"
+    lagged = set(names) & set(frontier.lagged_determinants)
+    return f"{own} + (W_x {variable})_{at}{slope}_W" if lagged else own
 
 
 def spatial_mean(model: ModelOptions, several: bool = False) -> str:

@@ -12,6 +12,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, Notice, quote
+from sfcore.models.distributions import HALF_NORMAL
 from sfcore.models.estimate import Estimate
 from sfcore.models.options import ModelOptions
 from sfcore.models.truth import Truth
@@ -74,6 +75,7 @@ class Family(ABC):
 
     own_efficiency: ClassVar[str] = "te_jlms"  # the column that it reports as `te`
     first_spillover: ClassVar[str] = "net"  # the measure that its spillover map opens with
+    own_draws: ClassVar[bool] = False  # of inefficiency, for each observation
     reads_variance_as_inefficiency: ClassVar[bool] = False  # so unequal noise biases its slopes
     likelihood_caveat: ClassVar[str] = ""  # said wherever its AIC meets another's
 
@@ -100,13 +102,18 @@ class Family(ABC):
     def label(self, model: ModelOptions) -> str:
         """The family and its main option, such as 'sdf-csd yxuv'."""
         intercepts = "" if model.unit_intercepts == "none" else model.unit_intercepts
-        return " ".join(filter(None, (self.name, model.spatial, intercepts)))
+        distribution = "" if model.distribution == HALF_NORMAL else model.distribution
+        return " ".join(filter(None, (self.name, model.spatial, intercepts, distribution)))
 
     def in_words(self, model: ModelOptions) -> str:
         """The same for a reader, such as "Nested frontier, all spatial terms"."""
         parts = self.describing(model)
         if model.unit_intercepts != "none":
             parts.append(_INTERCEPTS[model.unit_intercepts])
+        if model.distribution != HALF_NORMAL:
+            parts.append(model.distribution.replace("-", " "))
+        if model.constrained:
+            parts.append("constrained" if model.constraints else "constant returns")
         words = ", ".join(parts)
         return words[0].upper() + words[1:]
 

@@ -24,3 +24,19 @@ GLASS = (
     "Glass, A. J., Kenjegalieva, K. and Douch, M. (2020). Uncovering spatial productivity centers using "
     "asymmetric bidirectional spillovers. European Journal of Operational Research 285(2), 767–788."
 )
+BATTESE_1995 = (
+    "Battese, G. E. and Coelli, T. J. (1995). A model for technical inefficiency effects in a stochastic "
+    "frontier production function for panel data. Empirical Economics 20, 325–332."
+)
+MEEUSEN = (
+    "Meeusen, W. and van den Broeck, J. (1977). Efficiency estimation from Cobb-Douglas production "
+    "functions with composed error. International Economic Review 18(2), 435–444."
+)
+STEVENSON = (
+    "Stevenson, R. E. (1980). Likelihood functions for generalized stochastic frontier estimation. "
+    "Journal of Econometrics 13, 57–66."
+)
+WANG = (
+    "Wang, H.-J. (2002). Heteroscedasticity and non-monotonic efficiency effects of a stochastic frontier "
+    "model. Journal of Productivity Analysis 18, 241–253."
+)

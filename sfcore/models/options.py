@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool, StrictInt
 
+from sfcore.settings.constraint import Constraint
 from sfcore.settings.section import Name, Number, Positive, Section, Seed
 
 DEFAULT_FAMILY = "sdf-csd"
@@ -32,7 +33,15 @@ class ModelOptions(Section):
     """Valid values, in any combination. `ModelSettings` also holds them to what the family takes."""
 
     heading = "[model]"
-    later_keys = ("row_sum_term", "unit_intercepts", "standard_errors", "level")
+    later_keys = (
+        "row_sum_term",
+        "unit_intercepts",
+        "standard_errors",
+        "level",
+        "distribution",
+        "constant_returns",
+        "constraints",
+    )
     family: str = DEFAULT_FAMILY
     weights: Name | tuple[Name, ...] | dict[Literal["y", "x", "u", "v"], Name] | None = None
     balance: Annotated[StrictBool, Control("Use only the largest balanced subset")] = False
@@ -126,10 +135,34 @@ class ModelOptions(Section):
     level: Annotated[
         Number, Field(ge=0.5, le=0.999), Control("Level of every interval", limits=(0.5, 0.999), step=0.01)
     ] = DEFAULT_LEVEL
+    distribution: Annotated[
+        Literal["half-normal", "truncated-normal", "exponential"],
+        Control(
+            "Distribution of inefficiency",
+            {
+                "half-normal": "Half-normal",
+                "truncated-normal": "Truncated normal",
+                "exponential": "Exponential",
+            },
+            help="The truncated normal holds the other two, and its mean may have determinants.",
+        ),
+    ] = "half-normal"
+    constant_returns: Annotated[
+        StrictBool,
+        Control(
+            "Constant returns to scale",
+            help="The inputs' elasticities sum to 1 everywhere. It is also tested.",
+        ),
+    ] = False
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def clustered(self) -> bool:
         return self.standard_errors == "clustered"
+
+    @property
+    def constrained(self) -> bool:
+        return self.constant_returns or bool(self.constraints)
 
 
 CONTROLS = {

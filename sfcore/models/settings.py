@@ -11,12 +11,22 @@ from sfcore.errors import InputError, either, listing, quote
 from sfcore.models.family import Family, WeightsUse
 from sfcore.models.options import ModelOptions
 from sfcore.models.registry import FAMILIES, families_taking
-from sfcore.models.terms import matrix_for, named_weights, networks, networks_of_means, used_weights
+from sfcore.models.terms import (
+    constraints_of,
+    matrix_for,
+    named_weights,
+    networks,
+    networks_of_determinants,
+    networks_of_means,
+    used_weights,
+)
 
 FOR_EVERY_FAMILY = ("balance", "row_sum_term", "level")
 _FRONTIER_OPTIONS = {
     "determinants": "Remove them, move them to 'controls'",
     "noise_determinants": "Remove them",
+    "mean_determinants": "Remove them",
+    "lagged_determinants": "Remove them",
 }
 
 
@@ -46,7 +56,27 @@ class ModelSettings(ModelOptions):
         for key, removal in _FRONTIER_OPTIONS.items():
             if getattr(design.frontier, key):
                 self._check_option(key, None, design.frontier.heading, removal)
+        if design.frontier.lagged_determinants and not networks_of_determinants(self, design.frontier):
+            raise InputError(
+                "Lagged determinants need weights: they take the matrix of x, or else of y. "
+                "Name one in 'weights' of [model], or lag no determinant."
+            )
+        used = used_weights(self, design.frontier)
+        if set(used) <= set(design.weights):  # a remedy may be tried before its matrix is built
+            self._check_periods(design, used)
+            if self.constrained:
+                constraints_of(design, self)
         self.description.require(design, self)
+
+    def _check_periods(self, design: Design, used: list[str]) -> None:
+        for name in used:
+            if design.weights[name].by_period and self.description.weights is not WeightsUse.PER_TERM:
+                able = [each.name for each in FAMILIES.values() if each.weights is WeightsUse.PER_TERM]
+                raise InputError(
+                    f"The weights {quote(name)} change over time, but {quote(self.family)} needs one matrix "
+                    "for all periods, as its lasting effects pass through it. Use fixed weights, "
+                    f"or the family {either(able)}."
+                )
 
     def _check_option(self, key: str, value: Any, heading: str, removal: str = "Remove it") -> None:
         family, option = self.description, f"{quote(key)} in {heading}"
@@ -130,7 +160,7 @@ def _check_matrices(model: ModelSettings, available: Collection[str]) -> None:
                 f"The model's spatial term {quote(letter)} has no weights. "
                 f"In 'weights' of [model], name {choice}."
             )
-    for name in used_weights(model):
+    for name in used_weights(model, None):
         if name not in available:
             raise InputError(
                 f"[model] uses the weights {quote(name)}, which are not defined. "

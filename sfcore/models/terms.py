@@ -1,9 +1,11 @@
 """Which matrix each spatial term of a model uses, and the regressors that follow."""
 
+from sfcore.design.constraints import Constrained, constant_returns
 from sfcore.design.design import Design
 from sfcore.design.regressors import Regressors, regressors
 from sfcore.design.specification import Specification
 from sfcore.models.options import ModelOptions
+from sfcore.settings.frontier import FrontierSettings
 
 
 def matrix_for(model: ModelOptions, letter: str) -> str | None:
@@ -38,16 +40,35 @@ def networks_of_means(model: ModelOptions) -> list[str]:
         return []
     if isinstance(model.weights, tuple):
         return list(model.weights)
+    return _offered_for_x(model)
+
+
+def networks_of_determinants(model: ModelOptions, frontier: FrontierSettings | None) -> list[str]:
+    """The matrix that lags the determinants, if any are lagged."""
+    return _offered_for_x(model) if frontier and frontier.lagged_determinants else []
+
+
+def _offered_for_x(model: ModelOptions) -> list[str]:
     name = matrix_for(model, "x") or matrix_for(model, "y")
     return [name] if name else []
 
 
-def used_weights(model: ModelOptions) -> list[str]:
+def used_weights(model: ModelOptions, frontier: FrontierSettings | None) -> list[str]:
     names = [name for letter in "yxuv" for name in networks(model, letter)]
-    return list(dict.fromkeys(names + networks_of_means(model)))
+    return list(dict.fromkeys(names + networks_of_means(model) + networks_of_determinants(model, frontier)))
 
 
 def regressors_of(design: Design, model: ModelOptions) -> Regressors:
+    """Those with a free slope: any constraints are substituted in."""
+    return constraints_of(design, model).free
+
+
+def constraints_of(design: Design, model: ModelOptions) -> Constrained:
+    listed = [*(constant_returns(design) if model.constant_returns else ()), *model.constraints]
+    return Constrained(_all_regressors(design, model), listed)
+
+
+def _all_regressors(design: Design, model: ModelOptions) -> Regressors:
     return regressors(
         design,
         lags_of_y=networks(model, "y"),

@@ -4,7 +4,10 @@ import numpy as np
 
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
+from sfcore.design.regressors import is_row_sum
 from sfcore.errors import InputError, quote
+from sfcore.models.determinants import MU, Sources, of_the_mean, of_the_scale
+from sfcore.models.options import ModelOptions
 from sfcore.types import Array
 
 Truth = dict[Parameter, float]
@@ -30,9 +33,12 @@ def half_normal(rng: np.random.Generator, scale: float, size: int) -> Array:
     return scale * np.abs(rng.standard_normal(size))
 
 
-def scaling_function(design: Design, truth: Truth) -> Array:
-    phi = [truth[Parameter("inefficiency", name)] for name in design.frontier.determinants]
-    return np.exp(design.z @ np.nan_to_num(phi))
+def sources(design: Design, model: ModelOptions, truth: Truth, own_draws: bool = False) -> Sources:
+    if not deviation(truth, "sigma_u2") and any(each.block == MU.block and truth[each] for each in truth):
+        raise InputError("A truncated normal with a mean needs 'sigma_u2' above 0. Raise it.")
+    return Sources.of(
+        of_the_scale(design, model), of_the_mean(design, model), model.distribution, truth, own_draws
+    )
 
 
 def within_bounds(term: str, value: float, bounds: tuple[float, float]) -> float:
@@ -57,10 +63,11 @@ def variances(**values: float) -> Truth:
     return {Parameter("variance", term): value for term, value in values.items()}
 
 
-def determinant_defaults(design: Design) -> Truth:
-    frontier = design.frontier
-    phi = {Parameter("inefficiency", name): 0.5 for name in frontier.determinants}
-    return phi | {Parameter("noise", name): 0.2 for name in frontier.noise_determinants}
+def determinant_defaults(design: Design, model: ModelOptions) -> Truth:
+    by_block = {"inefficiency": 0.5, "inefficiency_lag": 0.2, MU.block: 0.3, "inefficiency_mean_lag": 0.2}
+    parameters = [*of_the_scale(design, model).parameters, *of_the_mean(design, model).parameters]
+    defaults = {each: 0.0 if is_row_sum(each) else by_block[each.block] for each in parameters}
+    return defaults | {Parameter("noise", name): 0.2 for name in design.frontier.noise_determinants}
 
 
 def intercept_defaults(kind: str) -> Truth:

@@ -10,6 +10,7 @@ from sfcore.design.labels import Labels
 from sfcore.errors import percent
 from sfcore.narrative.cautions import wrong_signs
 from sfcore.results.coefficients import critical_value
+from sfcore.results.constraints import CONSTANT_RETURNS, CONSTRAINTS_HOLD
 from sfcore.results.measures import interval_columns, interval_name
 from sfcore.results.result import FitResult
 from sfcore.results.technology import RETURNS_TO_SCALE
@@ -61,6 +62,10 @@ def _inefficiency(fit: FitResult) -> Answer:
         verdict = "The model assumes so"
     elif codes & {"no-noise", "inefficiency-or-shocks", "only-unequal-noise", "two-periods"}:
         verdict = "It cannot be told from noise"
+    elif "level-unidentified" in codes:
+        verdict = "Its level is unknown"
+    elif "certain-inefficiency" in codes:
+        verdict = "It cannot be told from omitted inputs"
     elif rejected.all():
         verdict = "Yes"
     elif rejected.any():
@@ -75,19 +80,29 @@ def _p(value: float) -> str:
 
 
 def _drivers(fit: FitResult) -> Answer | None:
-    if not fit.frontier.determinants:
+    if not fit.frontier.of_inefficiency:
         return None
-    question, rows, labels = "What goes with it?", _block(fit, "inefficiency"), Labels(fit.frontier)
+    question, labels = "What goes with it?", Labels(fit.frontier)
+    # A variable with several coefficients, or one in the mean, is read by its marginal effect.
+    marginal = fit.frontier.mean_determinants or fit.frontier.lagged_determinants
+    rows, size = _block(fit, "inefficiency"), ""
+    if marginal and fit.determinant_effects is not None:
+        rows, size = (
+            fit.determinant_effects.query("effect == 'total'").dropna(subset="estimate"),
+            "total effect ",
+        )
     if rows.empty:
         return Answer(question, "Unknown", ["Without inefficiency, its determinants have no estimates."])
     clear = rows[(rows["ci_low"] > 0) | (rows["ci_high"] < 0)]
     evidence = [
         f"Inefficiency {'rises' if row.estimate > 0 else 'falls'} with {labels(row.term)}: "
-        f"{_with_interval(fit, row.estimate, row.ci_low, row.ci_high)}."
+        f"{size}{_with_interval(fit, row.estimate, row.ci_low, row.ci_high)}."
         for row in clear.itertuples()
     ]
     if unclear := [labels(term) for term in rows["term"].drop(clear.index)]:
         evidence.append(f"No clear link with {', '.join(unclear)}.")
+    if rows["std_error"].isna().all():
+        return Answer(question, "Unknown", ["The determinants have no standard errors in this fit."])
     named = ", ".join(map(labels, clear["term"])) if len(clear) <= 2 else f"{len(clear)} of the determinants"
     return Answer(question, named or "Nothing clearly", evidence)
 
@@ -100,15 +115,18 @@ def _spillovers(fit: FitResult) -> Answer:
         f"{_with_interval(fit, row.estimate, row.ci_low, row.ci_high)}."
         for row in rows.itertuples()
     ]
-    indirect = _clear_indirect_effects(fit)
-    evidence += indirect
+    indirect = _clear_indirect_effects(fit, fit.effects, fit.frontier.inputs)
+    passed_on = _clear_indirect_effects(
+        fit, fit.determinant_effects, fit.frontier.lagged_determinants, " on inefficiency"
+    )
+    evidence += indirect + passed_on
     links = rows[rows["term"] != "gamma"]  # shared shocks are no spillover
-    if links.empty and fit.effects is None:
+    if links.empty and fit.effects is None and not fit.frontier.lagged_determinants:
         unknown = fit.coefficients["term"][fit.coefficients["block"] == "spatial"].isin(["rho", "tau"]).any()
         reason = "Its spatial term has no estimate." if unknown else "This model has no term for it."
         return Answer(question, "Unknown" if unknown else "Not asked", [reason, *evidence])
     positive, negative = (links["ci_low"] > 0).any(), (links["ci_high"] < 0).any()
-    verdict = "Through the inputs" if indirect else "Not clearly"
+    verdict = "Through the inputs" if indirect else "Through the determinants" if passed_on else "Not clearly"
     if fit.bayesian and fit.model.rho_range == "positive":
         verdict = "The prior assumes so"
     elif positive and negative:
@@ -125,12 +143,14 @@ def _what(fit: FitResult, row: Any) -> str:
     return {"rho": f"{lagged}, ρ", "tau": "inefficiency, τ", "gamma": "shocks, γ"}[row.term]
 
 
-def _clear_indirect_effects(fit: FitResult) -> list[str]:
-    if fit.effects is None:
+def _clear_indirect_effects(
+    fit: FitResult, effects: pd.DataFrame | None, terms: tuple[str, ...], on: str = ""
+) -> list[str]:
+    if effects is None:
         return []
-    rows = fit.effects[(fit.effects["effect"] == "indirect") & fit.effects["term"].isin(fit.frontier.inputs)]
+    rows = effects[(effects["effect"] == "indirect") & effects["term"].isin(terms)]
     return [
-        f"Indirect effect of {Labels(fit.frontier)(row.term)}: "
+        f"Indirect effect of {Labels(fit.frontier)(row.term)}{on}: "
         f"{_with_interval(fit, row.estimate, row.ci_low, row.ci_high)}."
         for row in rows[(rows["ci_low"] > 0) | (rows["ci_high"] < 0)].itertuples()
     ]
@@ -140,7 +160,14 @@ def _returns(fit: FitResult) -> Answer | None:
     rows = fit.elasticities[fit.elasticities["variable"] == RETURNS_TO_SCALE]
     if rows.empty:
         return None
+    question = "What are the returns to scale?"
     estimate, error = rows[["estimate", "std_error"]].iloc[0]
+    if error == 0:
+        tests = fit.tests[fit.tests["null"].isin([CONSTANT_RETURNS, CONSTRAINTS_HOLD])]
+        evidence = [f"The constraints set them to {_number(estimate)}."]
+        evidence += [f"Test that {each.null}: {_p(each.p_value)}." for each in tests.itertuples()]
+        rejected = (tests["p_value"] < _SIGNIFICANT).any()
+        return Answer(question, "Imposed, but the data reject it" if rejected else "Imposed", evidence)
     low, high = estimate + np.array([-1, 1]) * critical_value(fit.model.level) * error
     verdict = "Increasing" if low > 1 else "Decreasing" if high < 1 else "Not clearly other than constant"
     evidence = [f"{_with_interval(fit, estimate, low, high)}, on a unit's own frontier at the sample mean."]
@@ -151,4 +178,4 @@ def _returns(fit: FitResult) -> Answer | None:
         evidence.append("That holds only if the output and every input are in logs.")
     if wrong_signs(fit):
         evidence.append("An elasticity often has the wrong sign, so treat this with doubt.")
-    return Answer("What are the returns to scale?", verdict, evidence)
+    return Answer(question, verdict, evidence)

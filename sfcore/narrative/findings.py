@@ -8,9 +8,23 @@ import pandas as pd
 from sfcore.analysis.what_if.change import WhatIf
 from sfcore.design.labels import Labels
 from sfcore.errors import percent
+from sfcore.models.terms import networks
 from sfcore.results.checks.verdicts import TITLES
 from sfcore.results.measures import MEASURES, frame_name, is_flat
 from sfcore.results.result import FitResult
+
+
+def read_determinants(fit: FitResult) -> str:
+    reading = (
+        "Each is the change in expected inefficiency when a determinant rises by 1, as a mean over the data. "
+        "If the output is in logs, 0.01 is about 1% of it."
+    )
+    if not (fit.frontier.lagged_determinants or networks(fit.model, "y") or networks(fit.model, "u")):
+        return f"{reading} Nothing in this model carries it to other units."
+    through = ", and both count the feedback through their outputs" if networks(fit.model, "y") else ""
+    return (
+        f"{reading} The direct effect is of a unit's own rise, the indirect one of all the others'{through}."
+    )
 
 
 def read_effects(fit: FitResult) -> str:

@@ -1,7 +1,7 @@
 """Loops compiled by numba."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -11,6 +11,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 def compiled(function: F) -> F:
     """The machine code is kept on disk if any folder can be written, and is otherwise made afresh."""
     try:
-        return njit(cache=True, nogil=True)(function)
+        return cast(F, njit(cache=True, nogil=True)(function))
     except RuntimeError:
-        return njit(nogil=True)(function)
+        return cast(F, njit(nogil=True)(function))

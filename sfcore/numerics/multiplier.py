@@ -63,22 +63,38 @@ class Multiplier:
 
     def diagonals(self, factors: Sequence[sparse.csr_array]) -> list[Array]:
         """diag(MB) for each B."""
-        if not self.feedback.nnz:
-            return [factor.diagonal() for factor in factors]
-        pattern = sum((abs(factor) for factor in factors), abs(self._system))
-        order, edges = _tridiagonal_blocks(sparse.csr_array(pattern + pattern.T))
-        if np.diff(edges).max() > _LARGEST_BLOCK:
-            return [self._diagonal_by_solves(factor) for factor in factors]
-        system, *permuted = (matrix[order][:, order] for matrix in (self._system, *factors))
-        return [diagonal[np.argsort(order)] for diagonal in _selected_inverse(system, permuted, edges)]
+        entries = self.entries(sum((abs(factor.T) for factor in factors), self.identity))
+        return [entries.multiply(factor.T).sum(axis=1) for factor in factors]
 
-    def _diagonal_by_solves(self, factor: sparse.csr_array) -> Array:
-        columns = factor.tocsc()
-        pieces = [
-            np.diagonal(self.solver.solve(columns[:, start : start + 256].toarray()), -start).copy()
-            for start in range(0, self.size, 256)
-        ]
-        return np.concatenate(pieces)
+    def entries(self, pattern: sparse.csr_array) -> sparse.csr_array:
+        """M where `pattern` has an entry. It may have others too."""
+        if not self.feedback.nnz:
+            return self.identity
+        wanted = sparse.csr_array(abs(pattern))
+        links = wanted + abs(self._system)
+        order, edges = _tridiagonal_blocks(sparse.csr_array(links + links.T))
+        if np.diff(edges).max() > _LARGEST_BLOCK:
+            return self._entries_by_solves(wanted.tocoo())
+        system, wanted = (matrix[order][:, order] for matrix in (self._system, wanted))
+        back = np.argsort(order)
+        return _selected_inverse(system, wanted.tocoo(), edges)[back][:, back]
+
+    def _entries_by_solves(self, wanted: sparse.coo_array) -> sparse.csr_array:
+        values = np.empty(wanted.nnz)
+        for start in range(0, self.size, 256):
+            columns = self.solver.solve(np.eye(self.size, min(256, self.size - start), -start))
+            here = (wanted.col >= start) & (wanted.col < start + 256)
+            values[here] = columns[wanted.row[here], wanted.col[here] - start]
+        return sparse.csr_array((values, wanted.coords), wanted.shape)
+
+
+def in_series(outer: Multiplier, inner: Multiplier) -> Multiplier:
+    """The product of two multipliers, which is the inverse of (I − inner's feedback)(I − outer's)."""
+    if not (outer.feedback.nnz and inner.feedback.nnz):
+        return outer if outer.feedback.nnz else inner
+    return Multiplier(
+        outer.size, [1, 1, -1], [outer.feedback, inner.feedback, inner.feedback @ outer.feedback]
+    )
 
 
 def _tridiagonal_blocks(pattern: sparse.csr_array) -> tuple[Array, list[int]]:
@@ -92,7 +108,9 @@ def _tridiagonal_blocks(pattern: sparse.csr_array) -> tuple[Array, list[int]]:
     return order, edges
 
 
-def _selected_inverse(system: sparse.csr_array, factors: list[sparse.csr_array], edges: list[int]) -> Array:
+def _selected_inverse(
+    system: sparse.csr_array, wanted: sparse.coo_array, edges: list[int]
+) -> sparse.csr_array:
     """Block elimination forward, then the three central block diagonals of the inverse backward."""
     blocks = [slice(start, end) for start, end in itertools.pairwise(edges)]
     pivots: list[Array] = []
@@ -102,11 +120,12 @@ def _selected_inverse(system: sparse.csr_array, factors: list[sparse.csr_array],
             before = blocks[index - 1]
             schur -= system[block, before] @ pivots[-1] @ system[before, block]
         pivots.append(np.linalg.inv(schur))
-    diagonals = np.zeros((len(factors), system.shape[0]))
+    values = np.empty(wanted.nnz)
 
     def add(inverse_block: Array, rows: slice, columns: slice) -> None:
-        for diagonal, factor in zip(diagonals, factors, strict=True):
-            diagonal[rows] += np.einsum("ij,ji->i", inverse_block, factor[columns, rows].toarray())
+        span = np.arange(*np.searchsorted(wanted.row, [rows.start, rows.stop]))
+        here = span[(wanted.col[span] >= columns.start) & (wanted.col[span] < columns.stop)]
+        values[here] = inverse_block[wanted.row[here] - rows.start, wanted.col[here] - columns.start]
 
     centre = pivots.pop()
     add(centre, blocks[-1], blocks[-1])
@@ -118,4 +137,4 @@ def _selected_inverse(system: sparse.csr_array, factors: list[sparse.csr_array],
         add(above, block, after)
         add(below, after, block)
         add(centre, block, block)
-    return diagonals
+    return sparse.csr_array((values, wanted.coords), wanted.shape)

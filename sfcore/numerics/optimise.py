@@ -15,6 +15,7 @@ from sfcore.types import Array, Progress
 Evaluation = tuple[float, Callable[[], tuple[Array, Array]]]
 Objective = Callable[[Array], Evaluation]
 TOLERANCE = 1e-11  # on the gain in log-likelihood that one more step promises
+_PATIENCE = 8  # steps
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ def transform_covariance(jacobian: Array, covariance: Array) -> Array:
 
     `jacobian` is square: row i is the reported form of parameter i.
     """
-    unknown = np.isnan(np.diag(covariance))
     result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
+    unknown = np.isnan(np.diag(covariance)) | (np.diag(result) < 0)  # rounding, along a flat direction
     result[unknown, :] = result[:, unknown] = np.nan
     return result
 
@@ -64,6 +65,12 @@ def _step(gradient: Array, values: Array, vectors: Array, radius: float) -> Arra
     return vectors @ step
 
 
+def _is_hopeless(history: list[float], known: Sequence[Maximum]) -> bool:
+    if len(history) <= _PATIENCE or not known:
+        return False
+    return 20 * (history[-1] - history[-1 - _PATIENCE]) < max(each.value for each in known) - history[-1]
+
+
 def maximise(
     objective: Objective,
     start: Array,
@@ -73,8 +80,13 @@ def maximise(
     known: Sequence[Maximum] = (),
     iterations: int = 150,
     tolerance: float = TOLERANCE,
+    impatient: bool = False,
 ) -> Maximum | None:
-    """Climb from `start`. A run that is about to reach one of the `known` maxima returns that one."""
+    """Climb from `start`. A run that is about to reach one of the `known` maxima returns that one.
+
+    An `impatient` run gives up once it crawls too slowly ever to pass them.
+    """
+    history: list[float] = []
     point = np.clip(start, lower, upper)
     with np.errstate(all="ignore"):
         value, derivatives = objective(point)
@@ -84,6 +96,9 @@ def maximise(
         radius, converged = 0.5, False
         for _ in range(iterations):
             if not np.isfinite(hessian).all():
+                return None
+            history.append(value)
+            if impatient and _is_hopeless(history, known):
                 return None
             free = ~(((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0)))
             if not free.any():

@@ -1,6 +1,6 @@
 """A weights matrix applied period by period to observations that are sorted by unit, then period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,17 +12,21 @@ from sfcore.types import Array
 
 @dataclass(frozen=True)
 class Slab:
-    """Periods in which the same units are present. `rows[i, t]` is the row of unit i in period t."""
+    """Periods in which the same units are present, with the same links.
+
+    `rows[i, t]` is the row of unit i in period t.
+    """
 
     units: Array
     rows: Array
 
 
-def find_slabs(unit: Array, period: Array) -> list[Slab]:
-    by_presence: dict[bytes, list[Array]] = {}
+def find_slabs(unit: Array, period: Array, links: Sequence[Hashable]) -> list[Slab]:
+    """`links` tells, for each period, which matrices it has."""
+    by_presence: dict[Hashable, list[Array]] = {}
     order = np.argsort(period, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(period[order])) + 1):
-        by_presence.setdefault(unit[rows].tobytes(), []).append(rows)
+        by_presence.setdefault((unit[rows].tobytes(), links[period[rows[0]]]), []).append(rows)
     return [Slab(unit[columns[0]], np.column_stack(columns)) for columns in by_presence.values()]
 
 

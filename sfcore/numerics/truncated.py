@@ -12,6 +12,7 @@ from scipy import special
 from sfcore.types import Array
 
 _FAR_TAIL = -12.0
+_EXPONENTIAL_TAIL = -150.0
 
 
 def log_mass(z: Array) -> Array:
@@ -31,13 +32,29 @@ def moments(z: Array, mass: Array | None = None) -> tuple[Array, Array]:
     variance = 1 - hazard * mean
     far = z < _FAR_TAIL
     if far.any():  # the sums above cancel there, so use Laplace's continued fraction
-        depth = -z[far]
-        tail = np.zeros_like(depth)
-        for term in range(14, 1, -1):
-            tail = term / (depth + tail)
-        mean[far] = 1 / (depth + tail)
-        variance[far] = mean[far] * (tail - mean[far])
+        first, second, _, _ = _far_ratios(z[far])
+        mean[far], variance[far] = first, first * (second - first)
     return mean, variance
+
+
+def _far_ratios(z: Array) -> list[Array]:
+    """E[uⁿ]/E[uⁿ⁻¹] for n = 1 to 4. Each is n/(−z + the next)."""
+    ratios = [np.zeros_like(z)]
+    for order in range(16, 0, -1):
+        ratios.insert(0, order / (ratios[0] - z))
+    return ratios[:4]
+
+
+def moments_of_square(z: Array, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """E[u²], Cov(u, u²) and Var(u²), given the `moments`."""
+    square, crossed, spread = 1 + z * mean, mean + z * variance, 2 + z * (z * variance + 3 * mean)
+    far = z < _FAR_TAIL
+    if far.any():
+        first, second, third, fourth = _far_ratios(z[far])
+        square[far] = first * second
+        crossed[far] = first * second * (third - first)
+        spread[far] = first * second * (third * fourth - first * second)
+    return square, crossed, spread
 
 
 def shape(z: Array) -> tuple[Array, Array]:
@@ -113,9 +130,16 @@ class Truncated:
         near = scale * (scale / 2 - z) + special.log_ndtr(z - scale) - special.log_ndtr(z)
         return np.exp(np.where(z > 0, near, log_mass(z - scale) - log_mass(z)) - self.shift)
 
-    def quantile(self, share: float) -> Array:
+    def quantile(self, share: Array | float) -> Array:
         """The value at this quantile of N⁺(z, 1). With a negative scale, shares run the other way."""
-        standard = self.z - special.ndtri_exp(np.log1p(-share) + special.log_ndtr(self.z))
+        z, depth = self.z, -np.log1p(-share)
+        standard = z - special.ndtri_exp(special.log_ndtr(z) - depth)
+        if (z < _EXPONENTIAL_TAIL).any():  # there the sum cancels, and the tail is exp((z + 1/z)·u − u²/2)
+            rate = -np.minimum(z, _EXPONENTIAL_TAIL)
+            rate += 1 / rate
+            standard = np.where(
+                z < _EXPONENTIAL_TAIL, 2 * depth / (rate + np.sqrt(rate**2 + 2 * depth)), standard
+            )
         return self.shift + self.scale * standard
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:

@@ -6,11 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sfcore.design.parameters import Parameter, parameter_names
+from sfcore.design.parameters import DETERMINANT_BLOCKS, Parameter, parameter_names
 from sfcore.models.estimate import Estimate
 from sfcore.types import Array
 
-_BLOCKS = ("frontier", "lag", "mean", "mean_lag", "inefficiency", "noise", "spatial", "time", "variance")
+_BLOCKS = (
+    "frontier",
+    "lag",
+    "mean",
+    "mean_lag",
+    *DETERMINANT_BLOCKS,
+    "spatial",
+    "time",
+    "variance",
+)
 _SCALARS = ("rho", "tau", "gamma", "sigma_u2", "sigma_v2", "sigma_eta2", "sigma_kappa2")
 
 

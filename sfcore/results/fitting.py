@@ -13,11 +13,13 @@ from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
-from sfcore.models.terms import used_weights
+from sfcore.models.terms import constraints_of, used_weights
 from sfcore.numerics.threads import one_thread
 from sfcore.results.centers import Centers, find_centers, of_rho
 from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
 from sfcore.results.coefficients import coefficient_table, covariance_table
+from sfcore.results.constraints import with_every_slope, with_test
+from sfcore.results.determinant_effects import determinant_effects
 from sfcore.results.effects import mean_effects, unit_effects
 from sfcore.results.notices import (
     above_one,
@@ -41,7 +43,8 @@ CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
 def estimate(design: Design, model: ModelSettings, progress: Progress = silent) -> Estimate:
     model.check_design(design)
     with one_thread():
-        return model.description.fit(design, model, progress)
+        found = model.description.fit(design, model, progress)
+    return with_every_slope(found, constraints_of(design, model)) if model.constrained else found
 
 
 def fit_design(
@@ -49,8 +52,11 @@ def fit_design(
 ) -> FitResult:
     """`model` must be resolved. `spare` is a matrix for the spatial check of a model that uses none."""
     started = time.perf_counter()
-    found = estimate(design, model, stage(progress, 0, 0.85))
+    found = estimate(design, model, stage(progress, 0, 0.45 if model.constrained else 0.85))
     seconds = time.perf_counter() - started
+    if model.constrained:
+        free = model.replace(constant_returns=False, constraints=())
+        found = with_test(found, design, model, lambda: estimate(design, free, stage(progress, 0.45, 0.85)))
     with one_thread():
         progress(0.85, "Checking the fit")
         checks = run_checks(design, model, found, spare)
@@ -100,6 +106,8 @@ def _result(
     if spillovers.lags_of_y or spillovers.lags_of_x:
         tables["effects"] = mean_effects(spillovers, found.covariance, model.level)
         tables["unit_effects"] = unit_effects(spillovers, found.covariance)
+    if design.frontier.of_inefficiency:
+        tables |= determinant_effects(design, model, found)
     centers = _centers(spillovers, model, found)
     tables |= centers.tables
     core = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
@@ -142,7 +150,7 @@ def _result(
         fingerprints=design.fingerprints(),
         tables=tables,
         findings={each.code: each.finding for each in checks},
-        weights={name: design.weights[name].overview() for name in used_weights(model)},
+        weights={name: design.weights[name].overview() for name in used_weights(model, design.frontier)},
     )
 
 

@@ -20,13 +20,14 @@ _NOTABLE_BIAS = 0.5  # in standard errors: a 95% interval then covers under 92%
 
 def of_the_panel(design: Design, model: ModelOptions) -> list[Notice]:
     notices = uneven_period_notices(design) if design.frontier.trend else []
-    if design.balanced:
-        return notices
-    by_period = used_weights(model) if model.spatial else []
-    cells = len(design.units) * design.n_periods
-    message = f"The panel is unbalanced: {design.n_obs:,} of {cells:,} unit-periods have data."
-    handling = "Each period uses the weights of the units present, normalised afresh." if by_period else ""
-    notices.append(Notice("unbalanced", message, handling))
+    by_period = used_weights(model, design.frontier) if model.spatial else []
+    if not design.balanced:
+        cells = len(design.units) * design.n_periods
+        message = f"The panel is unbalanced: {design.n_obs:,} of {cells:,} unit-periods have data."
+        handling = (
+            "Each period uses the weights of the units present, normalised afresh." if by_period else ""
+        )
+        notices.append(Notice("unbalanced", message, handling))
     for name in by_period:
         pairs = zip(design.slabs, design.stacked(name).filters, strict=True)
         alone = {design.units[unit] for slab, each in pairs for unit in slab.units[each.row_sums == 0]}

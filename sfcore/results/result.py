@@ -117,6 +117,11 @@ class FitResult:
         return self.tables.get("unit_effects")
 
     @property
+    def determinant_effects(self) -> pd.DataFrame | None:
+        """The direct, indirect and total effect of each determinant on expected inefficiency, or None."""
+        return self.tables.get("determinant_effects")
+
+    @property
     def growth(self) -> pd.DataFrame | None:
         """TFP growth and its parts, for each unit and step. None without a lag of y and a trend."""
         return self.tables.get("growth")
@@ -174,6 +179,7 @@ class FitResult:
             lines.append(
                 f"weights {name}: {each['kind']}, {NORMALISATIONS[each['normalize']]}, "
                 f"{count(each['links'], 'link')}, {count(each['islands'], 'island')}"
+                + (f", changing over {count(each['periods'], 'period')}" if "periods" in each else "")
             )
         if self.model.clustered:
             lines.append("standard errors clustered by unit")
@@ -185,5 +191,5 @@ class FitResult:
 
     def _shown_tables(self) -> list[pd.DataFrame]:
         checks = pd.DataFrame(self.findings.items(), columns=["check", "outcome"])
-        tables = (self.coefficients, self.effects, self.tests, checks)
+        tables = (self.coefficients, self.effects, self.determinant_effects, self.tests, checks)
         return [table for table in tables if table is not None and len(table)]

@@ -80,7 +80,10 @@ def elasticities(design: Design, estimate: Estimate) -> tuple[pd.DataFrame, floa
     for name, role, elasticity, sign in _rows(design, each):
         values, mean, used = elasticity.values, elasticity.values.mean(), elasticity.gradient != 0
         gradient = elasticity.gradient[used]
-        error = np.sqrt(gradient @ estimate.covariance[np.ix_(own[used], own[used])] @ gradient)
+        covariance = estimate.covariance[np.ix_(own[used], own[used])]
+        variance = gradient @ covariance @ gradient
+        # Where constraints fix the sum, only rounding is left of its variance.
+        error = 0.0 if variance <= 1e-12 * np.trace(covariance) else np.sqrt(variance)
         if role == "scale" and design.frontier.orientation == "cost":
             values, mean, error = 1 / values, 1 / mean, error / mean**2
         wrong = sign * values < 0

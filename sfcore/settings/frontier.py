@@ -9,13 +9,13 @@ from pydantic import (
     model_validator,
 )
 
-from sfcore.errors import InputError, listing
+from sfcore.errors import InputError, listing, quote
 from sfcore.settings.section import Name, Names, Section
 
 
 class FrontierSettings(Section):
     heading = "[frontier]"
-    later_keys = ("noise_determinants",)
+    later_keys = ("noise_determinants", "mean_determinants", "lagged_inputs", "lagged_determinants")
     output: Name
     inputs: Names = ()
     controls: Names = ()
@@ -28,6 +28,9 @@ class FrontierSettings(Section):
     form: Literal["cobb-douglas", "translog"] = "cobb-douglas"
     trend: StrictBool = False
     noise_determinants: Names = ()
+    mean_determinants: Names = ()
+    lagged_inputs: Names | None = None
+    lagged_determinants: Names = ()
     labels: dict[str, Name] = Field(default={}, repr=False)  # no number rests on them
 
     @model_validator(mode="after")
@@ -52,6 +55,29 @@ class FrontierSettings(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _lags_are_of_its_terms(self) -> Self:
+        for key, chosen, offered, what in (
+            ("lagged_inputs", self.lagged_inputs or (), self.laggable, "inputs"),
+            ("lagged_determinants", self.lagged_determinants, self.of_inefficiency, "determinants"),
+        ):
+            if unknown := [name for name in chosen if name not in offered]:
+                raise InputError(
+                    f"{quote(key)} names {listing(unknown)}, which is not among the {what} "
+                    f"({listing(offered) or 'there are none'}). Spell it as they do, or add it to them."
+                )
+        return self
+
+    @property
+    def laggable(self) -> list[str]:
+        """The frontier's variables. The first price is none: it divides the others."""
+        return [*self.inputs, *self.other_outputs, *self.prices[1:]]
+
+    @property
+    def of_inefficiency(self) -> list[str]:
+        """The determinants of either kind."""
+        return list(dict.fromkeys([*self.determinants, *self.mean_determinants]))
+
     @property
     def of_the_frontier(self) -> list[str]:
         return [self.output, *self.inputs, *self.prices, *self.other_outputs, *self.controls]
@@ -59,7 +85,7 @@ class FrontierSettings(Section):
     @property
     def expressions(self) -> list[str]:
         """Everything that is computed from the panel's columns."""
-        return [*self.of_the_frontier, *self.determinants, *self.noise_determinants]
+        return [*self.of_the_frontier, *self.of_inefficiency, *self.noise_determinants]
 
     @property
     def labellable(self) -> list[str]:

@@ -19,9 +19,21 @@ WEIGHT_KEYS: dict[str, tuple[str, ...]] = {
     "inverse-distance": ("power", "cutoff", "k"),
     "gaussian": ("bandwidth", "cutoff"),
     "group": ("column",),
-    "economic": ("column", "power", "k"),
-    "overlap": ("path", "sheet", "encoding", "unit", "area", "period", "type", "types", "x", "y"),
-    "file": ("path", "sheet", "encoding", "decimal", "values", "power", "row_order", "key"),
+    "economic": ("column", "power", "k", "by_period"),
+    "overlap": (
+        "path",
+        "sheet",
+        "encoding",
+        "unit",
+        "area",
+        "period",
+        "type",
+        "types",
+        "x",
+        "y",
+        "by_period",
+    ),
+    "file": ("path", "sheet", "encoding", "decimal", "values", "power", "row_order", "key", "period"),
 }
 _REQUIRED_WEIGHT_KEY = {
     "knn": "k",
@@ -44,6 +56,7 @@ NORMALISATIONS = {
 
 class WeightsSettings(Section):
     heading = "[weights]"
+    later_keys = ("by_period",)
     kind: Literal[
         "queen", "rook", "knn", "band", "inverse-distance", "gaussian", "group", "economic", "overlap", "file"
     ]
@@ -73,6 +86,7 @@ class WeightsSettings(Section):
     types: Names = ()
     x: Name | None = None
     y: Name | None = None
+    by_period: StrictBool = False
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
@@ -83,3 +97,7 @@ class WeightsSettings(Section):
         if self.k is not None and self.cutoff is not None:
             raise InputError("[weights] takes 'k' or 'cutoff', not both. Remove one.")
         return self
+
+    @property
+    def changes_over_time(self) -> bool:
+        return self.by_period or (self.kind == "file" and self.period is not None)

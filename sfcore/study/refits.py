@@ -8,6 +8,7 @@ from sfcore.analysis.experiment import Experiment, on_lattice
 from sfcore.analysis.robustness import Refits, refit_each
 from sfcore.design.design import Design
 from sfcore.errors import InputError, listing, quote
+from sfcore.models.distributions import EXPONENTIAL, HALF_NORMAL, TRUNCATED
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import networks, used_weights
 from sfcore.numerics.parallel import Workers
@@ -38,7 +39,7 @@ def _task(study: Study, also: Sequence[str] = ()) -> tuple[Design, ModelSettings
 def across_weights(study: Study, names: Sequence[str], workers: Workers, progress: Progress) -> Refits:
     """Refit under each matrix; for a model with both, under each pair for the frontier and the errors."""
     model = study.model
-    if not used_weights(model) or len(names) < 2:
+    if not used_weights(model, study.settings.frontier) or len(names) < 2:
         raise InputError("This check needs a model with a spatial term, and at least two matrices to try.")
     in_frontier, in_errors = (any(networks(model, letter) for letter in letters) for letters in ("yx", "uv"))
     choices: list[Any]
@@ -53,14 +54,27 @@ def across_weights(study: Study, names: Sequence[str], workers: Workers, progres
     return refit_each(cases, tasks, workers, progress)
 
 
+def under_each_distribution(study: Study) -> list[Study]:
+    """Only the truncated normal has a mean, so in the others its determinants scale inefficiency."""
+    model, frontier = study.settings.model, study.settings.frontier
+    assert frontier is not None
+    in_the_scale = frontier.replace(determinants=frontier.of_inefficiency, mean_determinants=[])
+    return [
+        study.changed(
+            model=model.replace(distribution=each), frontier=frontier if each == TRUNCATED else in_the_scale
+        )
+        for each in (HALF_NORMAL, TRUNCATED, EXPONENTIAL)
+    ]
+
+
 def sweep(
     study: Study, name: str, key: str, values: Sequence[float], workers: Workers, progress: Progress
 ) -> Refits:
     """Refit with one setting of one matrix at each value."""
-    if name not in used_weights(study.model):
+    if name not in used_weights(study.model, study.settings.frontier):
         raise InputError(
             f"The model does not use the weights {quote(name)}. Sweep "
-            f"{listing(used_weights(study.model)) or 'a spatial model'}."
+            f"{listing(used_weights(study.model, study.settings.frontier)) or 'a spatial model'}."
         )
     settings = study.settings.weights[name]
     keys = [each for each in WEIGHT_KEYS[settings.kind] if each in SWEEPABLE]

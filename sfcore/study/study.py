@@ -133,7 +133,7 @@ class Study:
         frontier, model = self.settings.frontier, self.model
         if frontier is None:
             raise InputError("The study has no [frontier] section. Add one with 'output' and 'inputs'.")
-        weights = {name: self.weights(name) for name in (*used_weights(model), *also)}
+        weights = {name: self.weights(name) for name in (*used_weights(model, frontier), *also)}
         return build_design(self.joined_panel, frontier, weights, model.balance)
 
     def fit(self, progress: Progress = silent) -> FitResult:

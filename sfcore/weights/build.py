@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from sfcore.data.geography import Geography
@@ -15,11 +14,13 @@ from sfcore.files import Files
 from sfcore.settings.weights import WeightsSettings
 from sfcore.weights.contiguity import contiguity
 from sfcore.weights.distance import Space, distance_weights, kernel, require_km
+from sfcore.weights.economic import economic_weights
 from sfcore.weights.formats import read_links
 from sfcore.weights.imported import imported_weights
-from sfcore.weights.matrix import Weights, links_to_matrix
+from sfcore.weights.matrix import Weights, links_to_matrix, mean_of
 from sfcore.weights.membership import group_weights, overlap_weights
 
+Pairs = list[tuple[int, int]]
 DISTANCE_KINDS = ("knn", "band", "inverse-distance", "gaussian")
 MAP_KINDS = ("queen", "rook", *DISTANCE_KINDS)
 
@@ -32,43 +33,44 @@ def build(
         raise InputError(f"Weights need at least two units, and {quote(panel.name)} has one. Check 'unit'.")
     notices: list[Notice] = []
     shapes = geography.matched if geography else None
-    space, sites = None, None
+    spaces: dict[str, Space] = {}
+    sites = None
+    # By period, or under "" where one matrix serves all periods
     if settings.kind in MAP_KINDS:
         if shapes is None:
             raise InputError(
                 f"The weights {quote(name)} of kind {quote(settings.kind)} need a map or coordinates. "
                 "Add [geometry], or use group, economic or file weights."
             )
-        raw = _from_map(shapes, settings, notices)
+        built = {"": _from_map(shapes, settings, notices)}
     elif settings.kind == "group":
-        raw = group_weights(panel, str(settings.column))
+        built = {"": group_weights(panel, str(settings.column))}
     elif settings.kind == "economic":
-        space = _economic_space(panel, str(settings.column))
-        raw = distance_weights(space, panel.units, settings, notices)
+        built, spaces = economic_weights(panel, settings, notices)
     elif settings.kind == "overlap":
-        raw, sites = overlap_weights(files, panel, settings, notices)
+        built, sites = overlap_weights(files, panel, settings, notices)
     else:
-        raw = imported_weights(read_links(files, settings), panel, geography, settings, notices)
+        built = imported_weights(read_links(files, settings), panel, geography, settings, notices)
     if settings.symmetric:
-        raw = raw.maximum(raw.T)
+        built = {period: raw.maximum(raw.T) for period, raw in built.items()}
+    if not spaces and shapes is not None and (settings.add or settings.islands == "nearest"):
+        spaces = dict.fromkeys(built, Space.of(shapes))
     weights = Weights(
         panel.units,
-        raw,
+        mean_of(built.values()),
         normalize=settings.normalize,
         name=name,
         notices=notices,
         sites=sites,
         kind=settings.kind,
     )
-    if space is None and shapes is not None and (settings.add or settings.islands == "nearest"):
-        space = Space.of(shapes)
-    weights = _edited(weights, settings, space, geography)
+    added, removed = _edits(weights, settings, geography)
+    for period, raw in built.items():
+        built[period] = _edited(replace(weights, raw=raw), added, removed, settings, spaces.get(period)).raw
+    notices[:] = dict.fromkeys(notices)
+    weights = replace(weights, raw=mean_of(built.values()), by_period={} if "" in built else built)
     weights.require_links()
-    if settings.islands == "nearest" and weights.islands:
-        weights = _islands_linked(weights, settings, space)
-    if settings.islands == "drop":
-        weights = _islands_dropped(weights)
-    return weights
+    return _islands_dropped(weights) if settings.islands == "drop" else weights
 
 
 def _from_map(shapes: Shapes, settings: WeightsSettings, notices: list[Notice]) -> sparse.csr_array:
@@ -81,19 +83,7 @@ def _from_map(shapes: Shapes, settings: WeightsSettings, notices: list[Notice]) 
     return distance_weights(Space.of(shapes), shapes.ids, settings, notices)
 
 
-def _economic_space(panel: Panel, expression: str) -> Space:
-    means = pd.Series(panel.evaluate(expression)).groupby(panel.unit_of_row, sort=False).mean()
-    if means.isna().any():
-        raise InputError(
-            f"{quote(expression)} is missing in every period for {listing(means.index[means.isna()])}. "
-            "Fill it in or filter those units out."
-        )
-    return Space(means.to_numpy()[:, None])
-
-
-def _with_links(
-    weights: Weights, pairs: list[tuple[int, int]], settings: WeightsSettings, space: Space | None
-) -> Weights:
+def _with_links(weights: Weights, pairs: Pairs, settings: WeightsSettings, space: Space | None) -> Weights:
     """Link each pair both ways: by the kind's own kernel, or else as strongly as the row's other links."""
     rows, columns = np.array(sorted({*pairs, *((b, a) for a, b in pairs)})).T
     new = weights.raw[rows, columns] == 0
@@ -109,9 +99,8 @@ def _with_links(
     return replace(weights, raw=weights.raw + links_to_matrix(len(weights.ids), rows, columns, values))
 
 
-def _edited(
-    weights: Weights, settings: WeightsSettings, space: Space | None, geography: Geography | None
-) -> Weights:
+def _edits(weights: Weights, settings: WeightsSettings, geography: Geography | None) -> tuple[Pairs, Pairs]:
+    """The links to add and to remove, by position."""
     labelled = {}
     if geography:
         labelled = {geography.labels.get(key): unit for key, unit in geography.unit_of_shape.items()}
@@ -129,23 +118,30 @@ def _edited(
     removed = [(position(a), position(b)) for a, b in settings.remove]
     if any(one == other for one, other in added):
         raise InputError(f"'add' in {quote(weights.name)} links a unit to itself. Name two different units.")
-    if added:
-        weights = _with_links(weights, added, settings, space)
-    if removed:
-        weights = _without_links(weights, removed)
-    return weights
-
-
-def _without_links(weights: Weights, pairs: list[tuple[int, int]]) -> Weights:
-    raw = weights.raw.tolil()
-    for one, other in pairs:
-        if not (weights.raw[one, other] or weights.raw[other, one]):
+    for one, other in removed:
+        if not (
+            weights.raw[one, other] or weights.raw[other, one] or {(one, other), (other, one)} & set(added)
+        ):
             raise InputError(
                 f"{quote(weights.ids[one])} and {quote(weights.ids[other])} "
                 f"are not linked in {quote(weights.name)}. Undo the removal of that link."
             )
-        raw[one, other] = raw[other, one] = 0
-    return replace(weights, raw=sparse.csr_array(raw))
+    return added, removed
+
+
+def _edited(
+    weights: Weights, added: Pairs, removed: Pairs, settings: WeightsSettings, space: Space | None
+) -> Weights:
+    if added:
+        weights = _with_links(weights, added, settings, space)
+    if removed:
+        raw = weights.raw.tolil()
+        for one, other in removed:
+            raw[one, other] = raw[other, one] = 0
+        weights = replace(weights, raw=sparse.csr_array(raw))
+    if settings.islands == "nearest" and weights.raw.nnz and weights.islands:
+        weights = _islands_linked(weights, settings, space)
+    return weights
 
 
 def _islands_linked(weights: Weights, settings: WeightsSettings, space: Space | None) -> Weights:

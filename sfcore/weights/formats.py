@@ -43,6 +43,7 @@ OWN_IDS, NUMBERED_IDS = "unit_id", "unit_number"
 _SOURCE = re.compile(r"from|focal|origin|source|i|row|id_?1|from_?id")
 _TARGET = re.compile(r"to|neighbou?r|dest(ination)?|target|j|col(umn)?|id_?2|to_?id")
 _WEIGHT = re.compile(r"w|w_?ij|wt|wgt|.*weights?|values?|x")
+_PERIOD = re.compile(r"period|year|time|t|date|wave")
 _GENERIC_LABEL = re.compile(r"(?i)(?:[a-z_]{1,3}|column |var)(\d+)")
 
 
@@ -59,10 +60,23 @@ class Links:
     doubtful_values: str | None = None  # what the numbers are called, if they may not be weights
     stated_weights: bool = False  # the format says that its numbers are weights
     id_column: str | None = None  # the variable that a GAL or GWT header names
+    periods: list[str] | None = None  # of each link, if the weights change over time
+    unread_periods: str | None = None  # a column that looks like periods, but was not named
     notices: list[Notice] = field(default_factory=list)
 
 
 def read_links(files: Files, settings: WeightsSettings) -> Links:
+    links = _read(files, settings)
+    if settings.period and links.periods is None:
+        raise InputError(
+            f"{quote(settings.path)} is not an edge list with the columns from, "
+            f"to and {quote(settings.period)}. "
+            "Only such a list can hold weights that change over time. Give one, or name no period column."
+        )
+    return links
+
+
+def _read(files: Files, settings: WeightsSettings) -> Links:
     assert settings.path
     name, kind = settings.path, suffix(settings.path)
     content = files.read(name)
@@ -84,10 +98,12 @@ def read_links(files: Files, settings: WeightsSettings) -> Links:
     if kind in (".dta", ".parquet", ".sav", ".dbf"):
         frame = read_table(files, options).frame
         rows = [list(frame.columns), *frame.to_numpy(dtype=object).tolist()]
-        return _tabular(rows, options, separator=None, notices=[])
+        return _tabular(rows, options, settings.period, separator=None, notices=[])
     grid = read_grid(content, options)
     rows = [cells for _, cells in grid.rows]
-    return _tabular(rows, options, separator=grid.detected.get("separator"), notices=grid.notices)
+    return _tabular(
+        rows, options, settings.period, separator=grid.detected.get("separator"), notices=grid.notices
+    )
 
 
 def holds_weights(files: Files, name: str) -> bool:
@@ -203,8 +219,9 @@ def _gwt(lines: list[list[str]]) -> Links:
     return _edge_links(sources, targets, values, ids, doubtful_values=doubt)
 
 
-def plainly_weights(sources: Any, values: Array) -> bool:
-    sums = pd.Series(values).groupby(np.array(sources)).sum()
+def plainly_weights(sources: Any, values: Array, periods: Any = None) -> bool:
+    rows = [np.array(each) for each in (sources, periods) if each is not None]
+    sums = pd.Series(values).groupby(rows).sum()
     return bool((values[values != 0] == 1).all() or np.allclose(sums[sums > 0], 1, atol=1e-4))
 
 
@@ -266,15 +283,27 @@ def _numbers(cells: pd.DataFrame, options: TableSettings, separator: str | None)
 
 
 def _tabular(
-    rows: list[list[Any]], options: TableSettings, separator: str | None, notices: list[Notice]
+    rows: list[list[Any]],
+    options: TableSettings,
+    period: str | None,
+    separator: str | None,
+    notices: list[Notice],
 ) -> Links:
     name = quote(options.path)
     cells = _cells(rows, name)
     header = [name_form(as_text(cell)) for cell in cells.iloc[0]]
     height, width = cells.shape
+    periods = None
+    if period and name_form(period) in header:
+        position = header.index(name_form(period))
+        periods, header[position] = [as_text(cell) for cell in cells.iloc[1:, position]], ""
     if width <= 6 and (columns := _edge_columns(header)):
         title = header[columns[2]] if len(columns) > 2 else None
-        return _edge_list(cells.iloc[1:, columns], title, options, separator, notices)
+        links = _edge_list(cells.iloc[1:, columns], title, options, separator, notices, periods)
+        unread = [
+            as_text(cell) for cell, form in zip(cells.iloc[0], header, strict=True) if _PERIOD.fullmatch(form)
+        ]
+        return replace(links, unread_periods=unread[0]) if unread and not periods else links
     if width in (2, 3) and (height > width + 1 or not _has_zero_diagonal(cells)):
         return _unnamed_edge_list(cells, options, separator, notices)
     _refuse_strays(cells, name)
@@ -371,7 +400,10 @@ def _edge_list(
     options: TableSettings,
     separator: str | None,
     notices: list[Notice],
+    periods: list[str] | None = None,
 ) -> Links:
+    if periods and "" in periods:
+        raise InputError(f"A link in {quote(options.path)} lacks its period. Fill it in or remove the row.")
     if cells.shape[1] > 3:
         raise InputError(
             f"{quote(options.path)} has several columns of values. Keep only from, to and weight."
@@ -383,9 +415,11 @@ def _edge_list(
         _numbers(cells.iloc[:, [2]], options, separator)[:, 0] if cells.shape[1] == 3 else np.ones(len(cells))
     )
     doubt = None
-    if title and not (_WEIGHT.fullmatch(title) or plainly_weights(sources, values)):
+    if title and not (_WEIGHT.fullmatch(title) or plainly_weights(sources, values, periods)):
         doubt = f"numbers of column {quote(title)}"
-    return _edge_links(sources, targets, values, ids=None, doubtful_values=doubt, notices=notices)
+    return _edge_links(
+        sources, targets, values, ids=None, doubtful_values=doubt, periods=periods, notices=notices
+    )
 
 
 def _id(cell: Any) -> str:

@@ -1,6 +1,8 @@
 """Line a weights file up with the panel's units."""
 
 import re
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from scipy import sparse
 from sfcore.data.geography import Geography
 from sfcore.data.ids import folded, locate_column, match_ids
 from sfcore.data.panel import Panel
+from sfcore.data.periods import period_labels
 from sfcore.data.shapes import key_values
 from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.settings.weights import WeightsSettings
@@ -29,7 +32,8 @@ _ORDERS = {
 
 def imported_weights(
     links: Links, panel: Panel, geography: Geography | None, settings: WeightsSettings, notices: list[Notice]
-) -> sparse.csr_array:
+) -> dict[str, sparse.csr_array]:
+    """By period, or under "" if the file has none."""
     name = quote(settings.path)
     notices += links.notices
     if links.ids is None or settings.row_order or (links.id_column == NUMBERED_IDS and not settings.key):
@@ -38,6 +42,8 @@ def imported_weights(
     else:
         units = _by_id(links, panel, geography, settings, notices)
     labels = links.ids or [unit or "?" for unit in units]
+    if links.unread_periods:
+        notices.append(_unread_periods(links.unread_periods, name))
     edges = _checked_edges(links, labels, name, notices)
     if settings.values is None and links.doubtful_values:
         raise InputError(
@@ -45,6 +51,7 @@ def imported_weights(
             "may be distances or something else rather than weights. "
             'Say which: values = "distances" (their inverse is used), '
             '"weights" or "ignore" (every link is 1).'
+            + (f" {_unread_periods(links.unread_periods, name).remedy}" if links.unread_periods else "")
         )
     notices += _doubts_about_values(links, edges, settings, name)
     edges = edges[edges["value"] != 0]
@@ -56,11 +63,54 @@ def imported_weights(
         values = inverse_power(values, settings.power, notices)
     elif settings.values == "ignore":
         values = np.ones(len(values))
-    matrix = links_to_matrix(len(panel.units), rows[kept], columns[kept], values)
+    rows, columns, periods = rows[kept], columns[kept], edges["period"].to_numpy()[kept]
+    wanted = _periods_in_common(links, panel, name, notices) if links.periods else [""]
+    by_period = {
+        period: links_to_matrix(
+            len(panel.units), *(each[periods == period] for each in (rows, columns, values))
+        )
+        for period in wanted
+    }
+    matrix = reduce(add, by_period.values())
     if matrix.nnz and not settings.symmetric and not matrix.multiply(matrix.T).count_nonzero():
         message = f"Every link in {name} runs one way only."
         notices.append(Notice("one-way-links", message, "If each pair is listed once, set symmetric = true."))
-    return matrix
+    return by_period
+
+
+def _unread_periods(column: str, name: str) -> Notice:
+    return Notice(
+        "unread-periods",
+        f"{name} has a column {quote(column)}, but its links were pooled into one matrix for all periods.",
+        f'For weights that change over time, set period = "{column}".',
+    )
+
+
+def _period_of_links(links: Links) -> Array:
+    if not links.periods:
+        return np.full(len(links.rows), "", dtype=object)
+    return (
+        pd.Series(links.periods).map(period_labels(list(dict.fromkeys(links.periods)))).to_numpy(dtype=object)
+    )
+
+
+def _periods_in_common(links: Links, panel: Panel, name: str, notices: list[Notice]) -> list[str]:
+    listed = list(pd.unique(_period_of_links(links)))
+    if not panel.period_column:
+        return listed
+    common = [period for period in panel.periods if period in listed]
+    if not common:
+        raise InputError(
+            f"The periods of {name} ({listing(listed, 3)}) are not the panel's "
+            f"({listing(panel.periods, 3)}). Write them alike."
+        )
+    if others := [period for period in listed if period not in common]:
+        notices.append(
+            Notice(
+                "dropped-rows", f"Left out of {name}, as the panel lacks them: the periods {listing(others)}."
+            )
+        )
+    return common
 
 
 def _doubts_about_values(
@@ -70,9 +120,14 @@ def _doubts_about_values(
     if settings.values == "distances" and (zeros := int((values == 0).sum())):
         message = f"A distance of 0 was read as no link, for {count(zeros, 'pair')} in {name}."
         return [Notice("zero-distances", message, "Give units at one place a small distance.")]
-    if settings.values or links.stated_weights or not values.any() or plainly_weights(edges["row"], values):
+    if (
+        settings.values
+        or links.stated_weights
+        or not values.any()
+        or plainly_weights(edges["row"], values, edges["period"])
+    ):
         return []
-    if values.max() <= 1 and not _is_metric(edges, links.size):
+    if values.max() <= 1 and not _is_metric(edges[edges["period"] == edges["period"].iloc[0]], links.size):
         return []
     message = (
         f"The numbers in {name}, up to {values.max():g}, were taken as weights. "
@@ -94,7 +149,7 @@ def _checked_edges(links: Links, labels: list[str], name: str, notices: list[Not
         return f"from {quote(labels[int(edge['row'])])} to {quote(labels[int(edge['column'])])}"
 
     edges = pd.DataFrame(
-        {"row": links.rows, "column": links.columns, "value": links.values}
+        {"row": links.rows, "column": links.columns, "value": links.values, "period": _period_of_links(links)}
     ).drop_duplicates()
     own = edges["row"] == edges["column"]
     if looped := int((own & (edges["value"] != 0)).sum()):
@@ -109,9 +164,10 @@ def _checked_edges(links: Links, labels: list[str], name: str, notices: list[Not
             f"The link {describe(edge)} in {name} is {edge['value']:g}. "
             "Weights must be finite and not negative."
         )
-    repeated = edges.duplicated(["row", "column"])
+    repeated = edges.duplicated(["row", "column", "period"])
     if repeated.any():
-        raise InputError(f"The link {describe(edges[repeated].iloc[0])} has two values in {name}. Keep one.")
+        remedy = _unread_periods(links.unread_periods, name).remedy if links.unread_periods else "Keep one."
+        raise InputError(f"The link {describe(edges[repeated].iloc[0])} has two values in {name}. {remedy}")
     return edges
 
 

@@ -1,7 +1,7 @@
 """A weights matrix that carries its unit ids."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,11 @@ def links_to_matrix(size: int, rows: Array, columns: Array, values: Array | None
     return matrix
 
 
+def mean_of(matrices: Collection[sparse.csr_array]) -> sparse.csr_array:
+    first, *others = matrices
+    return sum(others, first) / len(matrices) if others else first
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """Spatial weights. Row i lists the units that affect unit i.
@@ -35,6 +40,7 @@ class Weights:
         ids: The units, in the order of the rows and columns.
         raw: The matrix as built, so that any subset of the units can be normalised afresh.
         notices: What to know about how it was built.
+        by_period: For weights that change over time, each period's matrix as built. `raw` is then their mean.
 
     >>> import sfcore
     >>> chain = sfcore.Weights.from_matrix([[0, 1, 0], [1, 0, 3], [0, 0, 0]], ["a", "b", "c"])
@@ -55,6 +61,7 @@ class Weights:
     sites: pd.DataFrame | None = None  # unit, x, y: where overlap weights have coordinates
     dropped: tuple[str, ...] = ()  # islands that the user chose to leave out of any fit
     kind: str = "matrix"
+    by_period: dict[str, sparse.csr_array] = field(default_factory=dict)
 
     @classmethod
     def from_matrix(
@@ -104,7 +111,25 @@ class Weights:
         return SpatialFilter(self.matrix)
 
     @cached_property
+    def _of_periods(self) -> dict[str, "Weights"]:
+        """Periods with the same links share one object, and so its factorisations."""
+        distinct: dict[bytes, Weights] = {}
+        found = {}
+        for period, raw in self.by_period.items():
+            raw = raw.sorted_indices()
+            key = b"".join(part.tobytes() for part in (raw.indptr, raw.indices, raw.data))
+            found[period] = distinct.setdefault(key, replace(self, raw=raw, by_period={}))
+        return found
+
+    def in_period(self, period: str) -> "Weights":
+        """The weights of one period. For any other label, such as a range of periods, these themselves."""
+        return self._of_periods.get(period, self)
+
+    @cached_property
     def fingerprint(self) -> str:
+        if self.by_period:
+            each = [(period, weights.fingerprint) for period, weights in self._of_periods.items()]
+            return hashlib.sha256(repr(each).encode()).hexdigest()[:16]
         matrix = self.matrix
         parts = (
             matrix.indptr.astype(np.int64),
@@ -117,7 +142,10 @@ class Weights:
         if np.array_equal(positions, np.arange(len(self.ids))):
             return self
         return replace(
-            self, ids=[self.ids[each] for each in positions], raw=self.raw[positions][:, positions]
+            self,
+            ids=[self.ids[each] for each in positions],
+            raw=self.raw[positions][:, positions],
+            by_period={period: raw[positions][:, positions] for period, raw in self.by_period.items()},
         )
 
     def aligned(self, units: list[str]) -> "Weights":
@@ -161,15 +189,26 @@ class Weights:
                 "neighbours, a larger 'cutoff' or, if borders do not quite touch, a 'snap' distance."
             )
 
+    def require_periods(self, periods: list[str]) -> None:
+        if lacking := [period for period in periods if self.by_period and period not in self.by_period]:
+            raise InputError(
+                f"The weights {quote(self.name)} have no links for {listing(lacking)}. "
+                "Add that period's links, or leave it out of the data."
+            )
+
     def tidy(self) -> pd.DataFrame:
-        """The normalised links: from, to, weight."""
+        """The normalised links: from, to, weight and, if they change over time, period."""
+        if self.by_period:
+            tables = [each.tidy().assign(period=period) for period, each in self._of_periods.items()]
+            return pd.concat(tables, ignore_index=True)
         links, ids = self.matrix.tocoo(), np.array(self.ids, dtype=object)
         return pd.DataFrame({"from": ids[links.row], "to": ids[links.col], "weight": links.data})
 
     @property
     def in_words(self) -> str:
         links, islands = count(self.raw.nnz, "link"), count(len(self.islands), "island")
-        return f"{self.kind}, {NORMALISATIONS[self.normalize]}, {links}, {islands}"
+        changing = f", over {count(len(self.by_period), 'period')}" if self.by_period else ""
+        return f"{self.kind}, {NORMALISATIONS[self.normalize]}, {links}, {islands}{changing}"
 
     def overview(self) -> dict[str, Any]:
         """What a result records of it."""
@@ -178,6 +217,7 @@ class Weights:
             "normalize": self.normalize,
             "links": self.raw.nnz,
             "islands": len(self.islands),
+            **({"periods": len(self.by_period)} if self.by_period else {}),
         }
 
     def summary(self) -> dict[str, float]:

@@ -16,6 +16,7 @@ from sfcore.files import Files
 from sfcore.settings.data import TableSettings
 from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
+from sfcore.weights.matrix import mean_of
 
 
 def _counts(size: int, unit: Array, area: Array) -> sparse.csr_array:
@@ -40,21 +41,30 @@ def group_weights(panel: Panel, column: str) -> sparse.csr_array:
 
 def overlap_weights(
     files: Files, panel: Panel, settings: WeightsSettings, notices: list[Notice]
-) -> tuple[sparse.csr_array, pd.DataFrame | None]:
-    """w_ij is the mean over periods of Σ_a n_ja / n_ia, over the areas a where i has sites."""
+) -> tuple[dict[str, sparse.csr_array], pd.DataFrame | None]:
+    """w_ij is Σ_a n_ja / n_ia over the areas a where i has sites: by period, or its mean under ""."""
     assert settings.path
     options = TableSettings(path=settings.path, sheet=settings.sheet, encoding=settings.encoding)
     table = read_table(files, options, [settings.unit, settings.area])
     notices += table.notices
     sites = _select_sites(table, panel, settings, notices)
     size = len(panel.units)
-    total = sparse.csr_array((size, size))
-    for _, present in sites.groupby("period"):
+    if settings.by_period and (sites["period"] == "").all():
+        raise InputError(
+            f"Weights by period need each site's period, and {quote(table.name)} has no such column. "
+            "Set 'period' to it."
+        )
+    by_period = {}
+    for period, present in sites.groupby("period"):
         counts = _counts(size, unit=present["row"].to_numpy(), area=pd.factorize(present["area"])[0])
         inverse = counts.copy()
         inverse.data = 1 / inverse.data
-        total += inverse @ counts.T
-    return _off_diagonal(total / sites["period"].nunique()), _locations(table, sites, settings)
+        by_period[str(period)] = _off_diagonal(inverse @ counts.T)
+    if not settings.by_period:
+        by_period = {"": mean_of(by_period.values())}
+    elif panel.period_column:  # in the panel's order
+        by_period = {period: by_period[period] for period in panel.periods if period in by_period}
+    return by_period, _locations(table, sites, settings)
 
 
 def _filled_column(table: Table, title: str) -> pd.Series:
@@ -88,7 +98,7 @@ def _select_sites(
     if period := settings.period or locate_column(list(table.frame), "period"):
         periods = _filled_column(table, period)
         sites["period"] = periods.map(period_labels(periods.unique()))
-        outside = ~sites["period"].isin(panel.periods)
+        outside = ~sites["period"].isin(panel.periods) & bool(panel.period_column or not settings.by_period)
         if outside.any():
             message = f"Left out of {name}: {count(int(outside.sum()), 'site')} outside the panel's periods."
             notices.append(Notice("dropped-rows", message))

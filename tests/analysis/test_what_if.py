@@ -4,6 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import sfcore
 from sfcore.analysis.what_if.change import what_if
@@ -15,7 +16,7 @@ from sfcore.models.settings import ModelSettings, resolve
 from sfcore.results.coefficients import parameter_values
 from sfcore.results.fitting import fit_design
 from sfcore.settings.frontier import FrontierSettings
-from tests.helpers import blank_panel, changed, codes, random_weights
+from tests.helpers import blank_panel, changed, codes, column, random_weights, wide
 
 UNITS, PERIODS, CHOSEN, AMOUNT = 14, 16, ["2", "3", "9"], 0.3
 
@@ -204,3 +205,34 @@ def test_a_sole_price_is_an_assumption_and_an_absurd_amount_is_refused(sample):
     study, fit = sample("us-public-capital")
     with pytest.raises(sfcore.InputError, match="own units"):
         what_if(fit, Scenario.of(study.design(), "Unemployment rate", 1e4, ["Ohio"]))
+
+
+def test_a_lagged_determinant_of_the_mean_moves_each_source_as_its_expectation():
+    rng = np.random.default_rng(1)
+    frame, weights = blank_panel(UNITS, PERIODS, rng), random_weights(UNITS, rng)
+    frame["y"] = frame["x"] + rng.normal(0, 0.2, len(frame)) - np.abs(rng.normal(0.8 + 0.4 * frame["z"], 0.5))
+    frontier = FrontierSettings(output="y", inputs=["x"], mean_determinants=["z"], lagged_determinants=["z"])
+    design = build_design(panel_from_frame(frame, "unit", "period"), frontier, {"W": weights})
+    fit = fit_design(
+        design, ModelSettings(family="sar-sf", spatial="y", weights="W", distribution="truncated-normal")
+    )
+    p, w, z = column(fit), weights.matrix.toarray(), wide(frame, "z")
+
+    def change(units, amount):
+        def expected(z):
+            mu = (
+                p["inefficiency_mean:const"]
+                + p["inefficiency_mean:z"] * z
+                + p["inefficiency_mean_lag:z"] * w @ z
+            )
+            return stats.truncnorm.mean(-mu / p["sigma_u2"] ** 0.5, np.inf, mu, p["sigma_u2"] ** 0.5)
+
+        u = -np.log(fit.efficiency["te_jlms"].to_numpy()).reshape(z.shape)
+        moved = z + amount * np.isin(np.arange(UNITS), units)[:, None]
+        return np.linalg.solve(np.eye(UNITS) - p["rho"] * w, u - u * expected(moved) / expected(z))
+
+    outcome = what_if(fit, Scenario.of(design, "z", AMOUNT, CHOSEN))
+    assert outcome.changes["total"].tolist() == pytest.approx(change([2, 3, 9], AMOUNT).ravel(), abs=1e-9)
+    own = outcome.changes["own"].to_numpy().reshape(z.shape)
+    assert own[3] == pytest.approx(change([3], AMOUNT)[3], rel=1e-3) and not own[4].any()
+    assert (outcome.summary["std_error"] > 0).all() and "no-spread" not in codes(outcome)

@@ -41,7 +41,8 @@ def test_the_latex_table_compiles_with_users_text_as_text(tables, hostile):
         TABLE_FORMATS["LaTeX"][1](journal_table({HOSTILE[5]: hostile[1], HOSTILE[6]: hostile[1]}))
     )
     assert all(
-        piece in compiled_text(tables / "one.tex") for piece in (r"\input{secret}", "50% & $x", "U+5317")
+        piece in compiled_text(tables / "one.tex")
+        for piece in (r"\input{secret} 50% &", "$x_1^2$ #~", "U+5317")
     )
 
 

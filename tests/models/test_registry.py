@@ -53,7 +53,7 @@ def test_a_toy_family_fits_from_a_study_and_gets_a_report(toy_study, tmp_path):
 def model_page():
     import streamlit as st
 
-    from dashboard.views import model
+    from dashboard.views.model import page as model
 
     model.show(st.session_state["workspace"])
 
@@ -85,8 +85,8 @@ def test_few_files_outside_the_models_name_a_family():
 
 def test_every_option_of_a_family_is_a_key_that_a_page_can_offer():
     for family in FAMILIES.values():
-        assert set(family.options) <= {"spatial", *CONTROLS, *FrontierSettings.model_fields}
-    assert set(ModelOptions.model_fields) == {"family", "weights", "spatial", *CONTROLS}
+        assert set(family.options) <= {"spatial", "constraints", *CONTROLS, *FrontierSettings.model_fields}
+    assert set(ModelOptions.model_fields) == {"family", "weights", "spatial", "constraints", *CONTROLS}
 
 
 def test_the_manual_prints_the_table_of_options():

@@ -1,11 +1,11 @@
 """Follow a scenario through a fitted model: Δy = M·(ΔXβ + Σ_m W_m·ΔX·θ_m − s·Δu).
 
-Inefficiency is u = (I − τW)⁻¹·e, where e = exp(zφ)·u* is each unit's own source. Adding d to a determinant
-multiplies that source by exp(φd). Sources are held at their posterior means, and so are Mundlak means,
-which stand for a unit's lasting effect.
+Inefficiency is u = (I − τW)⁻¹·e, where e is each unit's own source. A change in a determinant, or in its
+lag, multiplies that source as it does the source's expectation: by exp(φd), where it only scales. Sources
+are held at their posterior means, and so are Mundlak means, which stand for a unit's lasting effect.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +16,15 @@ from sfcore.analysis.what_if.scenario import Scenario
 from sfcore.design.labels import Labels
 from sfcore.design.parameters import Parameter
 from sfcore.errors import InputError, Notice, count, listing, percent, quote
+from sfcore.models.determinants import Determinants
+from sfcore.models.distributions import TRUNCATED
 from sfcore.models.terms import networks
 from sfcore.models.truth import Truth, scalar
-from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.stacked import apply_by_slab
 from sfcore.results.coefficients import critical_value, parameter_values
 from sfcore.results.result import FitResult
 from sfcore.results.spillovers import Spillovers
+from sfcore.results.transmission import Transmission
 from sfcore.types import Array
 
 _LARGEST_EXPONENT = 50
@@ -49,10 +51,10 @@ class _Change:
     def __init__(self, fit: FitResult, scenario: Scenario, estimates: Truth) -> None:
         self.design, self.model, self.scenario = scenario.design, fit.model, scenario
         self.of_terms = scenario.change_of_terms()
-        is_determinant = scenario.term in self.design.frontier.determinants
-        self.phi = Parameter("inefficiency", scenario.term) if is_determinant else None
-        self.lags_of_u = networks(fit.model, "u") if is_determinant else []
-        # Determinants scale the transient part alone, where there is a persistent one too.
+        self.is_determinant = scenario.term in self.design.frontier.of_inefficiency
+        self.transmission = Transmission(self.design, self.model)
+        self.lags_of_u = networks(fit.model, "u") if self.is_determinant else []
+        # Determinants move the transient part alone, where there is a persistent one too.
         u = -np.log(fit.efficiency["nve" if "nve" in fit.efficiency else "te_jlms"].to_numpy())
         lags = (self.design.stacked(name).lag(u) for name in self.lags_of_u)
         self.sources = u - scalar(estimates, "tau") * sum(lags)
@@ -64,7 +66,15 @@ class _Change:
             return parameter.term in self.moved_terms
         if parameter.block == "spatial" and parameter.term == "rho":
             return parameter.weights in networks(self.model, "y")
-        return parameter == self.phi or (parameter[:2] == ("spatial", "tau") and bool(self.lags_of_u))
+        if self.model.distribution == TRUNCATED:
+            return self.is_determinant and self.transmission.depends_on(parameter)
+        tau = self.transmission.depends_on(parameter) and parameter.block == "spatial"
+        return parameter in self.moved_determinants or (tau and self.is_determinant)
+
+    @property
+    def moved_determinants(self) -> list[Parameter]:
+        parameters = [*self.transmission.z.parameters, *self.transmission.m.parameters]
+        return [each for each in parameters if each.term == self.scenario.term]
 
     @property
     def moved_terms(self) -> list[str]:
@@ -73,17 +83,23 @@ class _Change:
     def _spillovers(self, values: Truth) -> Spillovers:
         return Spillovers(self.design, self.model, list(values), np.array(list(values.values())))
 
-    def _of_sources(self, values: Truth) -> Array:
-        """−s·Δe."""
-        phi = values[self.phi] if self.phi else 0.0
-        return -self.design.sign * self.sources * np.expm1(phi * self.scenario.added)
+    def _of_sources(self, values: Truth, own: Array, lagged: Array) -> Array:
+        """−s·Δe, when the determinant and its lag change by these amounts."""
 
-    def _feedback_of_u(self, values: Truth) -> list[sparse.csr_array]:
-        """τW for each slab."""
-        if not self.lags_of_u:
-            return [sparse.csr_array((len(slab.units),) * 2) for slab in self.design.slabs]
-        filters = self.design.stacked(self.lags_of_u[0]).filters
-        return [scalar(values, "tau") * each.matrix for each in filters]
+        def moved(determinants: Determinants) -> Determinants:
+            changed = determinants.values.copy()
+            for column, each in enumerate(determinants.parameters):
+                if each.term == self.scenario.term:
+                    changed[:, column] += lagged if each.weights else own
+            return replace(determinants, values=changed)
+
+        transmission = self.transmission
+        after = transmission.sources(values, moved(transmission.z), moved(transmission.m))
+        return -self.design.sign * self.sources * (after.mean / transmission.sources(values).mean - 1)
+
+    def _lag(self, values: Array) -> Array:
+        lags = (self.design.stacked(name).lag(values) for name in self.transmission.lags)
+        return sum(lags, np.zeros(len(values)))
 
     def total(self, values: Truth) -> Array:
         spillovers = self._spillovers(values)
@@ -91,25 +107,39 @@ class _Change:
         lagged = (
             self.design.stacked(name).lag(x) for name, x in zip(spillovers.lags_of_x, to_lag, strict=True)
         )
-        solvers = [
-            Multiplier(each.shape[0], [1.0], [each]).solver.solve for each in self._feedback_of_u(values)
-        ]
-        of_inefficiency = apply_by_slab(self.design.slabs, solvers, self._of_sources(values))
-        return spillovers.spread(direct + sum(lagged) + of_inefficiency) + self.undivided
+        total = spillovers.spread(direct + sum(lagged)) + self.undivided
+        if self.is_determinant:
+            added = self.scenario.added
+            passages = [each.times for each in self.transmission.passages(values)]
+            total += apply_by_slab(
+                self.design.slabs, passages, self._of_sources(values, added, self._lag(added))
+            )
+        return total
 
     def own(self, values: Truth) -> Array:
         """What each unit's change would do to it, were it the only one to change."""
         spillovers = self._spillovers(values)
         own = (spillovers.basis[:, 0] * (self.of_terms @ spillovers.coefficients)).sum(axis=1)
-        if self.phi:
-            of_sources = self._of_sources(values)
-            for slab, of_y, of_u in zip(
-                self.design.slabs, spillovers.multipliers, self._feedback_of_u(values), strict=True
-            ):
-                # M·(I − τW)⁻¹ is the inverse of (I − τW)(I − ρW), so it is a multiplier too.
-                both = Multiplier(of_y.size, [1, 1, -1], [of_y.feedback, of_u, of_u @ of_y.feedback])
-                own[slab.rows] += both.diagonal[:, None] * of_sources[slab.rows]
+        if self.is_determinant:
+            own += self._own_through_inefficiency(values)
         return own + self.undivided
+
+    def _own_through_inefficiency(self, values: Truth) -> Array:
+        """Its own source moves, and so, to first order in their lags, do its neighbours'."""
+        transmission, added, nothing = self.transmission, self.scenario.added, np.zeros(self.design.n_obs)
+        of_own = self._of_sources(values, added, nothing)
+        by_lag = transmission.slopes(values, self.scenario.term)[1] / transmission.sources(values).mean
+        by_lag *= -self.design.sign * self.sources
+        own = np.zeros(self.design.n_obs)
+        for index, (slab, passage) in enumerate(
+            zip(self.design.slabs, transmission.passages(values), strict=True)
+        ):
+            for rows in slab.rows.T:
+                change = sparse.diags_array(of_own[rows], format="csr")
+                for name in transmission.lags:
+                    change += transmission.filter(name, index).matrix * by_lag[rows][:, None] * added[rows]
+                own[rows] = passage.diagonal(change)
+        return own
 
 
 def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
@@ -117,7 +147,8 @@ def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
     design, estimates = scenario.design, parameter_values(fit.coefficients)
     change = _Change(fit, scenario, estimates)
     _require_estimates(change, estimates)
-    if change.phi and abs(estimates[change.phi] * scenario.amount) > _LARGEST_EXPONENT:
+    phi = estimates.get(Parameter("inefficiency", scenario.term), 0.0)
+    if abs(phi * scenario.amount) > _LARGEST_EXPONENT:
         raise InputError(
             f"Adding {scenario.amount:g} to {quote(scenario.term)} would scale inefficiency "
             "beyond any meaning. Give the amount in that variable's own units."
@@ -153,8 +184,8 @@ def what_if(fit: FitResult, scenario: Scenario) -> WhatIf:
 
 
 def _require_estimates(change: _Change, estimates: Truth) -> None:
-    needed = [Parameter("frontier", name) for name in change.moved_terms] + [change.phi] * bool(change.phi)
-    if unknown := [each.label for each in needed if each and np.isnan(estimates.get(each, np.nan))]:
+    needed = [Parameter("frontier", name) for name in change.moved_terms] + change.moved_determinants
+    if unknown := [each.label for each in needed if np.isnan(estimates.get(each, np.nan))]:
         raise InputError(
             f"The fit has no estimate for {listing(unknown)}, so it cannot say what a change in "
             f"{quote(change.scenario.term)} does. Fixed intercepts absorb a term that does not vary within "
@@ -172,7 +203,10 @@ def _slopes(change: _Change, fit: FitResult, estimates: Truth) -> tuple[Array, A
         for index, each in enumerate(parameters)
         if change.depends_on(each) and np.isfinite(estimates[each])
     ]
-    covariance = fit.tables["covariance"].iloc[:, 1:].to_numpy(dtype=float)[np.ix_(used, used)]
+    covariance = fit.tables["covariance"].iloc[:, 1:].to_numpy(dtype=float)
+    # A variance on a bound is held, as it is in the coefficients' errors.
+    used = [index for index in used if parameters[index].block != "variance" or covariance[index, index] > 0]
+    covariance = covariance[np.ix_(used, used)]
     slopes = np.zeros((change.design.n_obs, len(used)))
     for column, index in enumerate(used):
         parameter, step = parameters[index], _STEP * np.sqrt(covariance[column, column])
@@ -189,15 +223,16 @@ def _notices(change: _Change, covariance: Array) -> list[Notice]:
     if np.isnan(covariance).any():
         message = "A parameter that the change depends on has no standard error, so there is no interval."
         notices.append(Notice("no-interval", message))
-    if change.phi:
+    if change.is_determinant:
         message = (
             "The change is in proportion to each unit's estimated inefficiency, "
             "which the intervals take as known."
         )
         notices.append(Notice("inefficiency-held", message))
-    lagged = [term.lagged for term in change.design.terms]
+    lagged = [change.design.lags(term) for term in change.design.terms]
+    is_lagged = change.scenario.term in change.design.frontier.lagged_determinants
     carries_terms = change.of_terms[:, lagged].any() and networks(change.model, "x")
-    if not (networks(change.model, "y") or change.lags_of_u or carries_terms):
+    if not (networks(change.model, "y") or change.lags_of_u or carries_terms or is_lagged):
         message = f"Nothing in this model carries a change in {quote(change.scenario.term)} to other units."
         notices.append(Notice("no-spread", message, "That is its assumption, not a finding."))
     return notices

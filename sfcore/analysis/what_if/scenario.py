@@ -16,7 +16,7 @@ from sfcore.types import Array
 
 def changeable(frontier: FrontierSettings) -> list[str]:
     terms = (frontier.inputs, frontier.prices, frontier.other_outputs, frontier.controls)
-    return list(dict.fromkeys(term for group in (*terms, frontier.determinants) for term in group))
+    return list(dict.fromkeys(term for group in (*terms, frontier.of_inefficiency) for term in group))
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class Scenario:
 
     def _beyond_the_data(self) -> list[Notice]:
         design, frontier = self.design, self.design.frontier
-        if self.term in frontier.determinants:
-            before = design.z[:, [frontier.determinants.index(self.term)]]
+        if self.term in frontier.of_inefficiency:
+            before = design.determinants[self.term][:, None]
             after = before + self.added[:, None]
         else:
             first_order = [len(term.factors) < 2 for term in design.terms]

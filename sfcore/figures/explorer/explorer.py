@@ -38,7 +38,7 @@ class Explorer:
         for frame in own:
             present = own[frame].dropna()
             if len(present):
-                lag = self.lagged_by.aligned(list(present.index)).matrix @ present.to_numpy()
+                lag = self.lagged_by.in_period(frame).aligned(list(present.index)).matrix @ present.to_numpy()
                 lags[frame] = pd.Series(lag, present.index)
         return own, pd.DataFrame(lags, dtype=float).reindex_like(own)
 

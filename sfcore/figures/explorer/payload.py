@@ -65,7 +65,7 @@ def payload(explorer: Explorer) -> str:
         **_numbers(thematic),
         **_classes(thematic, explorer.together),
         "commonClasses": thematic.style.common and len(frames) > 1 and not explorer.together,
-        "links": [_links(each, thematic.values.index) for each in thematic.links],
+        "links": [_links(each, thematic.values.index, frames) for each in thematic.links],
         "showLinks": thematic.show_links,
         "densities": [_density(thematic, frame) for frame in frames] if linked and explorer.density else None,
         "moran": _moran(explorer) if explorer.lagged_by else None,
@@ -111,15 +111,21 @@ def _classes(thematic: ThematicMap, together: bool) -> dict[str, Any]:
     }
 
 
-def _links(links: Links, units: pd.Index) -> dict[str, Any]:
-    matrix = links.among(units)
+def _links(links: Links, units: pd.Index, frames: list[str]) -> dict[str, Any]:
+    """A matrix for each frame, or one for all."""
+    matrices = [links.among(units, frame) for frame in (frames if links.by_frame else frames[:1])]
     return {
         "heading": links.heading,
         "inward": links.inward,
         "note": links.note,
-        "starts": packed(matrix.indptr, "i4"),
-        "others": packed(matrix.indices, "i4"),
-        "weights": packed(matrix.data, "f4"),
+        "matrices": [
+            {
+                "starts": packed(each.indptr, "i4"),
+                "others": packed(each.indices, "i4"),
+                "weights": packed(each.data, "f4"),
+            }
+            for each in matrices
+        ],
     }
 
 

@@ -101,22 +101,22 @@ class Panel:
             _draw(axes, pieces[selected], np.array(ink), ink, dot, {"linewidths": 4.0, "zorder": 1.5})
         fill((marks > 0) | selected, 3)
         if thematic.show_links:
-            self._draw_links(axes)
+            self._draw_links(axes, frame)
         if self.style.arrows and len(self.selection) == 1:
-            self._draw_arrows(axes, self.selection[0])
+            self._draw_arrows(axes, frame, self.selection[0])
         self._draw_names(axes, frame, taken=self._draw_insets(axes), keyed=keyed)
 
-    def _draw_links(self, axes: Any) -> None:
+    def _draw_links(self, axes: Any, frame: str) -> None:
         from matplotlib.collections import LineCollection
 
         centres = layout_of(self.thematic.canvas).canvas.centres  # also of the units that are cut off
-        links = self.thematic.links[0].among(pd.Index(centres)).tocoo()
+        links = self.thematic.links[0].among(pd.Index(centres), frame).tocoo()
         points = self._points(np.array(list(centres.values())))
         segments = np.stack([points[links.row], points[links.col]], axis=1)
         colour = _INK if self.style.greyscale else "#c2410c"
         axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.4, zorder=4))
 
-    def _draw_arrows(self, axes: Any, unit: str) -> None:
+    def _draw_arrows(self, axes: Any, frame: str, unit: str) -> None:
         """They bend to one side, so that giving and receiving between two units do not overlap."""
         from matplotlib.patches import FancyArrowPatch
         from matplotlib.patheffects import withStroke
@@ -125,7 +125,7 @@ class Panel:
         units, points = pd.Index(centres), self._points(np.array(list(centres.values())))
         for links in self.thematic.links if unit in centres else ():
             own = units.get_loc(unit)
-            for other in links.among(units)[[own]].indices:
+            for other in links.among(units, frame)[[own]].indices:
                 arrow = FancyArrowPatch(
                     *points[[other, own] if links.inward else [own, other]],
                     connectionstyle="arc3,rad=-0.25",

@@ -15,6 +15,7 @@ from sfcore.figures.maps import links
 from sfcore.figures.maps.canvas import Canvas
 from sfcore.figures.maps.thematic import Interval, MapStyle, ThematicMap
 from sfcore.models.terms import networks, used_weights
+from sfcore.results.coefficients import critical_value
 from sfcore.results.measures import (
     MEASURES,
     by_frame,
@@ -56,8 +57,12 @@ def canvas_or_blank(study: Study, prefer_sites: bool = False) -> Canvas:
 
 
 def weights_map(canvas: Canvas, weights: Weights) -> ThematicMap:
-    values = pd.DataFrame({"": weights.neighbour_counts.astype(float)}, weights.ids)
-    counts = values[""].to_numpy()
+    frames = {period: weights.in_period(period) for period in weights.by_period or [""]}
+    values = pd.DataFrame(
+        {frame: each.neighbour_counts for frame, each in frames.items()}, weights.ids, dtype=float
+    )
+    components = pd.DataFrame({frame: each.components + 1.0 for frame, each in frames.items()}, weights.ids)
+    counts = values.to_numpy().ravel()
     classes = classify(counts, "equal-interval", 4, "Blues")
     edges = np.unique(np.floor(np.append(classes.inner_breaks, counts.max()))).astype(int)
     starts = np.append(int(counts.min()), edges[:-1] + 1)
@@ -70,25 +75,21 @@ def weights_map(canvas: Canvas, weights: Weights) -> ThematicMap:
         labels=labels,
         colours=["#eaf2fa", "#c6dbef", "#9ecae1", "#6baed6"][: len(labels)],
     )
-    marks = (values == 0).astype(int) if weights.islands else None
+    marks = (values == 0).astype(int) if counts.min() == 0 else None
     most = max(4, min(40, 60_000 // len(weights.ids)))
-    details = (
-        {"Component": pd.DataFrame({"": weights.components + 1.0}, weights.ids)}
-        if weights.components.any()
-        else {}
-    )
+    details = {"Component": components} if (components > 1).any(axis=None) else {}
     title = f"Neighbours under {weights.name}"
-    if weights.neighbour_counts.max() > most:
+    if counts.max() > most:
         title += f" (each unit's {most} strongest links)"
     return ThematicMap(
         title,
         "Neighbours",
         canvas,
         values,
-        [classes],
+        [classes] * len(frames),
         details=details,
         marks=marks,
-        mark_labels=("Island",) if weights.islands else (),
+        mark_labels=() if marks is None else ("Island",),
         links=(links.neighbours(weights, most),),
         show_links=True,
     )
@@ -157,7 +158,7 @@ def _links(study: Study, fit: FitResult, spills: bool) -> tuple[links.Links, ...
     if spills or networks(fit.model, "y"):
         key = ("influence", fit.fingerprints, fit.coefficients["estimate"].tolist())
         return study.remembered(key, lambda: links.influence(study, fit))
-    names = used_weights(fit.model) or list(study.settings.weights)
+    names = used_weights(fit.model, fit.frontier) or list(study.settings.weights)
     return tuple(links.neighbours(study.weights(name)) for name in names[:1])
 
 
@@ -198,6 +199,32 @@ def what_if_map(canvas: Canvas, fit: FitResult, outcome: WhatIf, part: str, styl
         style=style,
         details={label: wide(column) for column, label in (names | ends).items() if column != part},
         interval=Interval(interval, *ends.values()) if part == "total" else None,
+    )
+
+
+def determinant_map(canvas: Canvas, fit: FitResult, term: str, effect: str, style: MapStyle) -> ThematicMap:
+    """Each unit's marginal effect on expected inefficiency, as a mean over its periods."""
+    table = fit.tables["unit_determinant_effects"]
+    table = table[table["term"] == term]
+
+    def of(effect: str, column: str = "estimate") -> pd.DataFrame:
+        return table[table["effect"] == effect].set_index("unit")[column].to_frame("")
+
+    # Where the effect is all but constant, quantile classes would otherwise colour its tenth digit.
+    values = of(effect).map(lambda value: float(f"{value:.4g}"))
+    margin = critical_value(fit.model.level) * of(effect, "std_error")
+    interval = f"{percent(fit.model.level)} interval"
+    ends = {f"{interval} from": values - margin, f"{interval} to": values + margin}
+    others = {each.capitalize(): of(each) for each in table["effect"].unique() if each != effect}
+    return ThematicMap(
+        f"{effect.capitalize()} effect of {Labels(fit.frontier)(term)} on expected inefficiency",
+        f"{effect.capitalize()} effect",
+        canvas,
+        values,
+        style.classes(values),
+        style=style,
+        details=ends | others,
+        interval=Interval(interval, *ends),
     )
 
 

@@ -39,6 +39,8 @@ class MultiNetwork(Family):
         "spatial": Takes(("y", "yx")),
         "standard_errors": Takes(prominent=True),
         "mundlak": Takes(prominent=True),
+        "constant_returns": Takes(),
+        "constraints": Takes(),
         "scale_factor": Takes(),
     }
     why_not: ClassVar = {

@@ -5,21 +5,27 @@ The observations that share a draw contribute exp(b·u − a·u²/2) to its post
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from sfcore.numerics.truncated import Truncated, log_mass, moments
+from sfcore.models.distributions import STANDARD_HALF_NORMAL, Standard
+from sfcore.numerics.truncated import Truncated, log_mass, moments, moments_of_square
 from sfcore.types import Array
+
+_LEAST_PRECISION = 1e-60  # an exponential draw that the data say nothing about has none
+_UNTRUNCATED = 20.0
 
 
 class Draws:
-    """The posteriors of standard half-normal draws: N(b/p, 1/p) truncated at 0, with p = 1 + a."""
+    """The posteriors of standard draws: N((b + k)/p, 1/p) truncated at 0, with p = q + a."""
 
-    def __init__(self, a: Array, b: Array) -> None:
-        self._precision = 1 + a
+    def __init__(self, a: Array, b: Array, prior: Standard = STANDARD_HALF_NORMAL) -> None:
+        self._a, self._b, self.prior = a, b, prior
+        self._precision = a + max(prior.q, _LEAST_PRECISION)
         self._root = np.sqrt(self._precision)
-        self._z = b / self._root
+        self._z = (b + prior.k) / self._root
 
     @cached_property
     def _mass(self) -> Array:
@@ -27,8 +33,12 @@ class Draws:
 
     @property
     def log_integral(self) -> Array:
-        """log E[exp(b·u − a·u²/2)] = log 2 − ½·log p + z²/2 + log Φ(z), with z = b/√p."""
-        return np.log(2 / self._root) + self._mass
+        """log E[exp(b·u − a·u²/2)] = −½·log p + z²/2 + log Φ(z) − the prior's total, with z = (b + k)/√p."""
+        gain, k = self._mass - self.prior.log_total, self.prior.k
+        if k.max() > _UNTRUNCATED:  # z²/2 and k²/2 would cancel
+            exact = (self._b * (self._b + 2 * k) - self._a * k * k) / (2 * self._precision)
+            gain = np.where(np.minimum(self._z, k) > _UNTRUNCATED, exact, gain)
+        return gain - np.log(self._root)
 
     @property
     def posterior(self) -> Truncated:
@@ -40,12 +50,16 @@ class Draws:
         return moments(self._z, self._mass)
 
     @cached_property
+    def _standard_square(self) -> tuple[Array, Array, Array]:
+        return moments_of_square(self._z, *self._standard)
+
+    @cached_property
     def mean(self) -> Array:
         return self._standard[0] / self._root
 
     @cached_property
     def mean_square(self) -> Array:
-        return (1 + self._z * self._standard[0]) / self._precision
+        return self._standard_square[0] / self._precision
 
     @cached_property
     def variance(self) -> Array:
@@ -54,24 +68,23 @@ class Draws:
     @cached_property
     def covariance_with_square(self) -> Array:
         """Cov(u, u²)."""
-        mean, variance = self._standard
-        return (mean + self._z * variance) / (self._precision * self._root)
+        return self._standard_square[1] / (self._precision * self._root)
 
     @cached_property
     def variance_of_square(self) -> Array:
-        mean, variance = self._standard
-        return (2 + self._z * (self._z * variance + 3 * mean)) / self._precision**2
+        return self._standard_square[2] / self._precision**2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Slopes:
-    """The derivatives of a kernel F in e, g, the intercepts' loadings l, and its own parameters."""
+    """A kernel's derivatives in e, g, the intercepts' loadings l, the draws' k, and its own parameters."""
 
     by_e: Array
     by_g: Array
     by_l: Array
+    by_k: Array
     own_by_unit: Array
-    # Over the columns of ∂e, ∂g and ∂l and then its own parameters, as if the vectors were linear.
+    # Over the columns of ∂e, ∂g, ∂l and ∂k and then its own parameters, as if the vectors were linear.
     hessian: Array
 
 
@@ -90,9 +103,9 @@ class Groups:
 class SharedDraws:
     """F = −e'e/2 + Σ_groups log E[exp(b·u − a·u²/2)]."""
 
-    def __init__(self, e: Array, g: Array, groups: Groups) -> None:
+    def __init__(self, e: Array, g: Array, groups: Groups, prior: Standard) -> None:
         self.e, self.g, self.groups = e, g, groups
-        self.draws = Draws(np.bincount(groups.index, g * g), np.bincount(groups.index, e * g))
+        self.draws = Draws(np.bincount(groups.index, g * g), np.bincount(groups.index, e * g), prior)
 
     @property
     def value(self) -> float:
@@ -106,39 +119,58 @@ class SharedDraws:
     def draw_means(self) -> Array:
         return self.draws.mean[self.groups.index]
 
-    def _moves(self, de: Array, dg: Array) -> tuple[Array, Array]:
-        """∂b over the parameters of e and g, and ∂a/2 over those of g."""
+    def _moves(self, de: Array, dg: Array, dk: Array) -> tuple[Array, Array]:
+        """∂(b + k) over the parameters of e, g and k, and ∂a/2 over those of g."""
         groups = self.groups
-        return np.hstack([groups.totals(self.g, de), groups.totals(self.e, dg)]), groups.totals(self.g, dg)
+        db = np.hstack([groups.totals(self.g, de), groups.totals(self.e, dg), dk])
+        return db, groups.totals(self.g, dg)
 
-    def slopes(self, de: Array, dg: Array, dl: Array) -> Slopes:
-        """By Louis' identity, from the log density −|e − g·u|²/2 that would hold if u were known."""
+    def slopes(self, de: Array, dg: Array, dl: Array, dk: Array) -> Slopes:
+        """By Louis' identity, from the log density that would hold if u were known.
+
+        That is −|e − g·u|²/2 + k·u − the prior's log total, but for terms free of the parameters.
+        """
         e, g, draws, groups = self.e, self.g, self.draws, self.groups
         mean, mean_square = draws.mean[groups.index], draws.mean_square[groups.index]
-        # The expected curvature: −E[(∂e − ∂g·u)'(∂e − ∂g·u)]
-        mixed = (dg.T * mean) @ de
-        hessian = np.block([[-de.T @ de, mixed.T], [mixed, -(dg.T * mean_square) @ dg]])
-        # The variance of the score, which is ∂b·u − ∂a·u²/2 but for terms free of u
-        db, half_da = self._moves(de, dg)
-        of_g = slice(de.shape[1], None)
+        of_e, of_g, of_k = _in_turn(de, dg, dk)
+        # The variance of the score, which is ∂(b + k)·u − ∂a·u²/2 but for terms free of u
+        db, half_da = self._moves(de, dg, dk)
         cross = (half_da.T * draws.covariance_with_square) @ db
-        hessian += (db.T * draws.variance) @ db
+        hessian = (db.T * draws.variance) @ db
         hessian[of_g, :] -= cross
         hessian[:, of_g] -= cross.T
         hessian[of_g, of_g] += (half_da.T * draws.variance_of_square) @ half_da
+        # The expected curvature: −E[(∂e − ∂g·u)'(∂e − ∂g·u)], and −Var(u*)·∂k'∂k
+        mixed = (dg.T * mean) @ de
+        hessian[of_e, of_e] -= de.T @ de
+        hessian[of_g, of_e] += mixed
+        hessian[of_e, of_g] += mixed.T
+        hessian[of_g, of_g] -= (dg.T * mean_square) @ dg
+        hessian[of_k, of_k] -= (dk.T * draws.prior.variance) @ dk
         # The expected score
-        by_e, by_g = g * mean - e, e * mean - g * mean_square
         return Slopes(
-            by_e=by_e, by_g=by_g, by_l=np.zeros(len(e)), own_by_unit=np.empty((0, 0)), hessian=hessian
+            by_e=g * mean - e,
+            by_g=e * mean - g * mean_square,
+            by_l=np.zeros(len(e)),
+            by_k=draws.mean - draws.prior.mean,
+            own_by_unit=np.empty((0, 0)),
+            hessian=hessian,
         )
 
-    def through_draws(self, de: Array, dg: Array, unit: Array) -> tuple[Array, Array]:
+    def through_draws(self, de: Array, dg: Array, dk: Array, unit: Array) -> tuple[Array, Array]:
         """How each unit's expected log density and each draw's log prior move with the posterior."""
         draws, index = self.draws, self.groups.index
-        db, half_da = self._moves(de, dg)
-        half_da = np.pad(half_da, ((0, 0), (de.shape[1], 0)))
+        db, half_da = self._moves(de, dg, dk)
+        half_da = np.pad(half_da, ((0, 0), (de.shape[1], dk.shape[1])))
         crossed = draws.covariance_with_square[:, None]
         d_mean = draws.variance[:, None] * db - crossed * half_da
         d_square = crossed * db - draws.variance_of_square[:, None] * half_da
         linear, quadratic = (sparse.csr_array((each, (unit, index))) for each in (self.e * self.g, self.g**2))
-        return linear @ d_mean - quadratic @ d_square / 2, -d_square / 2
+        of_prior = draws.prior.k[:, None] * d_mean - draws.prior.q * d_square / 2
+        return linear @ d_mean - quadratic @ d_square / 2, of_prior
+
+
+def _in_turn(*jacobians: Array) -> list[slice]:
+    """Where the columns of each lie when they are set side by side."""
+    edges = np.cumsum([0, *(each.shape[1] for each in jacobians)])
+    return [slice(start, end) for start, end in pairwise(edges)]

@@ -12,10 +12,10 @@ from sfcore.models.estimate import Estimate
 from sfcore.models.family import Family, Fits, WeightsUse
 from sfcore.models.nested.model import NestedModel, require_modes
 from sfcore.models.nested.notices import NOT_TIED
-from sfcore.models.nested.search import Mode, nested_levels, search_one
+from sfcore.models.nested.search import Mode, nested_levels, search_one, simpler_starts
 from sfcore.models.options import ModelOptions
 from sfcore.numerics.parallel import Workers
-from sfcore.types import Array, Progress
+from sfcore.types import Array, Progress, stage
 
 
 class NestedFamily(Family):
@@ -44,10 +44,13 @@ class NestedFamily(Family):
         nested, top = self.build(design, largest), Specification.named(str(largest.spatial))
         levels = nested_levels(top, nested.problem.can_tie)
         total = sum(map(len, levels))
+        simpler = simpler_starts(nested.problem, nested.identified(top), stage(progress, 0, 0), {})
         found: dict[Specification, list[Mode]] = {}
         for level in levels:
             own = [spec for spec in level if nested.identified(spec) == spec]
-            for index, modes in workers.run(partial(search_one, nested.problem, found=dict(found)), own):
+            for index, modes in workers.run(
+                partial(search_one, nested.problem, found=dict(found), simpler=simpler), own
+            ):
                 found[own[index]] = modes
                 progress(len(found) / total, f"Fitted {len(found)} of {total} specifications")
             found |= {spec: found[nested.identified(spec)] for spec in level}

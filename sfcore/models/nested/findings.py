@@ -2,21 +2,28 @@
 
 import numpy as np
 
+from sfcore.design.notices import row_sum_term
+from sfcore.design.parameters import INEFFICIENCY_BLOCKS
+from sfcore.design.regressors import is_row_sum
 from sfcore.design.specification import Specification
 from sfcore.errors import Notice
 from sfcore.models import notices as shared
 from sfcore.models.nested import notices
+from sfcore.models.nested.edges import Limit
 from sfcore.models.nested.likelihood import Likelihood
-from sfcore.models.nested.limits import (
-    Reported,
-)
+from sfcore.models.nested.limits import Reported
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.natural import Natural
-from sfcore.models.nested.search import Mode
+from sfcore.models.nested.search import RIVAL, Mode
 from sfcore.types import Array
 
-_RIVAL = 3.0  # in log-likelihood: another maximum this close is worth a notice
 _FAR_FROM_DATA = 10.0  # in log σ, between the determinants' means and 0
+_LIMITS = {
+    Limit.NO_NOISE: notices.NO_NOISE,
+    Limit.EXPONENTIAL: notices.TOWARD_EXPONENTIAL,
+    Limit.CERTAIN: notices.CERTAIN,
+    Limit.UNTRUNCATED: notices.UNTRUNCATED,
+}
 
 
 def notices_of(
@@ -29,18 +36,25 @@ def notices_of(
 ) -> list[Notice]:
     problem, likelihood = nested.problem, found.likelihood
     listed = list(problem.regressors.notices)
+    for each in nested.parameters:
+        if is_row_sum(each) and each.block in INEFFICIENCY_BLOCKS:
+            listed.append(row_sum_term([each.weights]))
     if not likelihood.inefficient:
         listed.append(
             shared.wrong_skew(
                 "transient inefficiency" if problem.intercepts == "persistent" else "inefficiency"
             )
         )
-    elif len(modes) > 1 and modes[0].value - modes[1].value < _RIVAL:
+    elif len(modes) > 1 and modes[1].value > modes[0].value:
+        listed.append(notices.higher_without_noise(modes[0].value, modes[1].value))
+    elif len(modes) > 1 and modes[0].value - modes[1].value < RIVAL:
         listed.append(notices.local_maxima(modes[0].value, modes[1].value))
     if not likelihood.inefficient and len(problem.at.eta):
         listed.append(notices.ONLY_UNEQUAL_NOISE)
-    if natural.no_noise:
-        listed.append(notices.NO_NOISE)
+    if natural.limit:
+        listed.append(_LIMITS[natural.limit])
+    if likelihood.inefficient and likelihood.problem.distribution != problem.distribution:
+        listed.append(notices.REPORTED_AS_EXPONENTIAL)
     if problem.intercepts == "fixed" and np.bincount(problem.design.unit).max() == 2:
         listed.append(notices.TWO_PERIODS)
     if found.persistent_gain == 0:

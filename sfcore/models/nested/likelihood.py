@@ -1,10 +1,11 @@
-"""The likelihood of every model in which a group of observations shares one half-normal draw.
+"""The likelihood of every model in which a group of observations shares one draw of inefficiency.
 
     ε = (I − γW_v)⁻¹ (a + v) − s · (I − τW_u)⁻¹ exp(zφ) · u*_group
 
     ℓ = Σ_t κ_t·(log|I − ρW_y| + log|I − γW_v| − (N_t/2)·log(2πσ_v²)) + F(e, g)
 
-`whitened` gives e and g. The group is a period in `sdf-csd`, an observation in `sar-sf`, and a unit in
+`whitened` gives e and g, and `location` the distribution of u*.
+ The group is a period in `sdf-csd`, an observation in `sar-sf`, and a unit in
 Battese and Coelli (1992). The kernel F integrates out the draws (`draws`) and any intercepts a
 (`period_orthant`, `unit_quadrature`). κ_t is 1, less the share of a period that fixed intercepts use up.
 """
@@ -15,12 +16,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from sfcore.design.specification import Specification
+from sfcore.models.distributions import TRUNCATED, Standard
 from sfcore.models.nested.draws import Groups, SharedDraws, Slopes
 from sfcore.models.nested.intercept_priors import Flat, Skewed
+from sfcore.models.nested.location import Location, location_at
 from sfcore.models.nested.period_orthant import PeriodOrthant
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.unit_quadrature import UnitQuadrature
-from sfcore.models.nested.whitened import Terms, Weighted, Whitened
+from sfcore.models.nested.whitened import Jacobian, Terms, Weighted, Whitened
 from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.optimise import Evaluation
 from sfcore.numerics.orthant import Sites
@@ -36,12 +39,16 @@ class State:
 
     point: Point
     vectors: Whitened | Weighted
+    location: Location
     kernel: Kernel
+
+    @property
+    def jacobians(self) -> list[Jacobian]:
+        return [self.vectors.de, self.vectors.dg, self.vectors.dl, self.location.dk]
 
     @cached_property
     def slopes(self) -> Slopes:
-        vectors = self.vectors
-        return self.kernel.slopes(vectors.de.columns, vectors.dg.columns, vectors.dl.columns)
+        return self.kernel.slopes(*(each.columns for each in self.jacobians))
 
 
 class Likelihood:
@@ -54,8 +61,9 @@ class Likelihood:
         self.problem, self.spec, self.inefficient = problem, spec, inefficient
         self.terms = Terms(problem, spec, inefficient)
         at = problem.at
+        mu = at.mu if inefficient and problem.distribution == TRUNCATED else at.mu[:0]
         self.estimated = np.unique(
-            np.hstack([self.terms.in_e, self.terms.in_g, at.eta, problem.in_intercepts])
+            np.hstack([self.terms.in_e, self.terms.in_g, at.eta, mu, problem.in_intercepts])
         )
         self.free = self.estimated[self.estimated != at.tau] if spec.tied else self.estimated
         # A point is embedding @ (the free parameters).
@@ -77,25 +85,32 @@ class Likelihood:
         lower, upper = self.problem.limits
         return lower[self.free], upper[self.free]
 
+    def limits_around(self, free: Array) -> tuple[Array, Array]:
+        """A nested model's maximum may have a smaller σ_u than this one would search for."""
+        lower, upper = self.limits
+        return np.where(self.free == self.problem.at.log_ratio, np.minimum(lower, free), lower), upper
+
     def damping(self, point: Point) -> Array:
         """log(σ_u/σ_v) less `point.log_ratio`, and its first two derivatives in τ."""
         return self.problem.damping(point.tau) if self.terms.w_u else np.zeros(3)
 
     def state(self, point: Point) -> State:
-        whitened = Whitened(self.terms, replace(point, log_ratio=point.log_ratio + self.damping(point)[0]))
+        damped = replace(point, log_ratio=point.log_ratio + self.damping(point)[0])
+        whitened, location = Whitened(self.terms, damped), location_at(self.problem, damped, self.inefficient)
         vectors = Weighted(whitened, point.eta) if len(point.eta) else whitened
-        return State(point, vectors, self._kernel(vectors, point.vector()[self.problem.in_intercepts]))
+        kernel = self._kernel(vectors, location.standard, point.vector()[self.problem.in_intercepts])
+        return State(point, vectors, location, kernel)
 
-    def _kernel(self, vectors: Whitened | Weighted, of_intercepts: Array) -> Kernel:
+    def _kernel(self, vectors: Whitened | Weighted, standard: Standard, of_intercepts: Array) -> Kernel:
         problem, e, g = self.problem, vectors.e, vectors.g
         if problem.intercepts == "none":
-            return SharedDraws(e, g, self._groups)
+            return SharedDraws(e, g, self._groups, standard)
         if problem.draws_by_period:
             kernel = PeriodOrthant(e, g, of_intercepts, self._sites)
             self._sites = kernel.orthant.sites if kernel.orthant else Sites.flat(problem.n_groups)
             return kernel
         prior = Flat() if problem.intercepts == "fixed" else Skewed(of_intercepts, problem.sign)
-        return UnitQuadrature(e, g, vectors.loadings, problem.blocks, prior)
+        return UnitQuadrature(e, g, vectors.loadings, standard, problem.blocks, prior)
 
     def inefficiency(self, point: Point) -> Truncated | Mixture:
         """The distribution of each observation's u, given the data."""
@@ -130,13 +145,7 @@ class Likelihood:
 
     def placing(self, state: State) -> Array:
         """From the kernel's parameters to a point. γ is in both e and g, and its two parts add up."""
-        vectors = state.vectors
-        positions = [
-            vectors.de.positions,
-            vectors.dg.positions,
-            vectors.dl.positions,
-            self.problem.in_intercepts,
-        ]
+        positions = [*(each.positions for each in state.jacobians), self.problem.in_intercepts]
         return np.eye(len(self.embedding))[np.concatenate(positions)]
 
     def chain(self, point: Point) -> Array:
@@ -147,11 +156,12 @@ class Likelihood:
 
     def _derivatives(self, state: State, outside: Array) -> tuple[Array, Array]:
         at, vectors, slopes, placing = self.problem.at, state.vectors, state.slopes, self.placing(state)
-        # The chain rule through e, g and l
-        scores = [slopes.by_e @ vectors.de.columns, slopes.by_g @ vectors.dg.columns]
-        scores += [slopes.by_l @ vectors.dl.columns, slopes.own_by_unit.sum(axis=0)]
-        gradient = np.concatenate(scores) @ placing + outside[1]
+        # The chain rule through e, g, l and k
+        by_vector = (slopes.by_e, slopes.by_g, slopes.by_l, slopes.by_k)
+        scores = [slope @ each.columns for slope, each in zip(by_vector, state.jacobians, strict=True)]
+        gradient = np.concatenate([*scores, slopes.own_by_unit.sum(axis=0)]) @ placing + outside[1]
         hessian = placing.T @ slopes.hessian @ placing + vectors.curvature(slopes) + np.diag(outside[2])
+        hessian += state.location.curvature(slopes.by_k)
         # The chain rule through the damping
         hessian[at.tau, at.tau] += gradient[at.log_ratio] * self.damping(state.point)[2]
         chain = self.chain(state.point)

@@ -1,4 +1,4 @@
-"""The limits of a nested model, in which a variance is 0.
+"""The limits of a nested model, in which a variance is 0 or a truncated normal is exponential.
 
 One that fits as well as the maximum is reported.
 """
@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sfcore.models.distributions import EXPONENTIAL
 from sfcore.models.estimate import NO_GAIN
+from sfcore.models.nested.forms import as_exponential
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.search import Mode, climb, gaussian_limit
 
@@ -23,7 +25,20 @@ class Reported:
 
 
 def simplest(likelihood: Likelihood, best: Mode) -> Reported:
-    return _without_needless_inefficiency(_without_needless_intercepts(Reported(likelihood, best)))
+    found = _as_exponential(Reported(likelihood, best))
+    return _without_needless_inefficiency(_without_needless_intercepts(found))
+
+
+def _as_exponential(found: Reported) -> Reported:
+    """The limit μ → −∞. With determinants of μ it is no model of ours, and the maximum stays on its bound."""
+    problem, spec, point = found.likelihood.problem, found.likelihood.spec, found.mode.point
+    if problem.m.shape[1] != 1 or point.mu[0] >= 0:
+        return found
+    likelihood = Likelihood(replace(problem, distribution=EXPONENTIAL), spec)
+    for mode in climb(likelihood, [as_exponential(point, problem, spec)]):
+        if found.mode.value - mode.value < NO_GAIN:
+            return replace(found, likelihood=likelihood, mode=mode)
+    return found
 
 
 def _without_needless_intercepts(found: Reported) -> Reported:

@@ -10,6 +10,7 @@ from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised, orthonormalise
 from sfcore.errors import InputError
+from sfcore.models.determinants import Determinants, of_the_mean, of_the_scale
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Problem
 from sfcore.models.nested.search import Mode, profile_mode, search_quickly, search_thoroughly
@@ -30,9 +31,8 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, names: list[Parameter]) -> "Scaling":
-        orthonormalise(
-            np.column_stack([np.ones(len(values)), values]), ["const", *(each.term for each in names)]
-        )
+        labels = [f"W·{each.term}" if each.weights else each.term for each in names]
+        orthonormalise(np.column_stack([np.ones(len(values)), values]), ["const", *labels])
         return cls(values.mean(axis=0), values.std(axis=0))
 
     def applied(self, values: Array) -> Array:
@@ -47,6 +47,7 @@ class NestedModel:
     parameters: list[Parameter]  # what each entry of a point is reported as
     of_z: Scaling
     of_d: Scaling
+    of_m: Scaling  # without the constant
 
     @classmethod
     def build(
@@ -56,7 +57,8 @@ class NestedModel:
         group: Array,
         *,
         draws_by_period: bool = False,
-        scaling: tuple[list[Parameter], Array] | None = None,
+        own_draws: bool = False,
+        scaling: Determinants | None = None,
         u_filter: tuple[Parameter, StackedFilter] | None = None,
     ) -> "NestedModel":
         """`scaling` replaces the determinants, and `u_filter` the matrix of u."""
@@ -69,15 +71,18 @@ class NestedModel:
         tau, w_u = u_filter or (tau, w_u)
         x = regressors_of(design, model)
         regression = Standardised.of(design, x, names["y"])
-        determinants = [Parameter("inefficiency", name) for name in design.frontier.determinants]
-        phi, z = scaling or (determinants, design.z)
+        z, m = scaling or of_the_scale(design, model), of_the_mean(design, model)
         eta = [Parameter("noise", name) for name in design.frontier.noise_determinants]
-        of_z, of_d = Scaling.of(z, phi), Scaling.of(design.d, eta)
+        of_z, of_d = Scaling.of(z.values, z.parameters), Scaling.of(design.d, eta)
+        of_m = Scaling.of(m.values[:, 1:], m.parameters[1:])
         problem = Problem(
             design=design,
             regression=regression,
             regressors=x,
-            z=of_z.applied(z),
+            z=of_z.applied(z.values),
+            m=np.hstack([m.values[:, :1], of_m.applied(m.values[:, 1:])]),
+            distribution=model.distribution,
+            own_draws=own_draws,
             d=of_d.applied(design.d),
             group=np.unique(group, return_inverse=True)[1],
             draws_by_period=draws_by_period,
@@ -95,10 +100,19 @@ class NestedModel:
             SIGMA_KAPPA2,
             SIGMA_ETA2,
             SIGMA_U2,
-            *phi,
+            *z.parameters,
             tau,
+            *m.parameters,
         ]
-        return cls(design=design, model=model, problem=problem, parameters=parameters, of_z=of_z, of_d=of_d)
+        return cls(
+            design=design,
+            model=model,
+            problem=problem,
+            parameters=parameters,
+            of_z=of_z,
+            of_d=of_d,
+            of_m=of_m,
+        )
 
     def identified(self, spec: Specification) -> Specification:
         """Without τ where it only rescales u: when exp(zφ) is the same for all units and rows sum alike."""

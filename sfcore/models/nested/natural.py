@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from sfcore.design.parameters import Parameter
+from sfcore.models.distributions import TRUNCATED
+from sfcore.models.nested.edges import Limit, limit_reached
 from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 from sfcore.models.nested.likelihood import Likelihood
+from sfcore.models.nested.location import stretch
 from sfcore.models.nested.model import SIGMA_ETA2, SIGMA_KAPPA2, SIGMA_U2, SIGMA_V2, NestedModel
 from sfcore.models.nested.problem import Point
 from sfcore.numerics.optimise import transform_covariance
@@ -28,9 +31,8 @@ class Natural:
             self._jacobian[positions, positions] = 1 / scaling.scale
         # σ_v and σ_u are reported where their determinants are 0.
         noise, inefficiency = at.log_sigma_v, at.log_ratio
-        self.no_noise = (
-            likelihood.inefficient and point.log_ratio >= likelihood.problem.limits[1][at.log_ratio]
-        )
+        self.limit = limit_reached(likelihood, point)
+        self.no_noise = self.limit is Limit.NO_NOISE
         if self.no_noise:  # it is σ_v that is on a bound, so it takes the place of the ratio
             noise, inefficiency = inefficiency, noise
             self.parameters[noise], self.parameters[inefficiency] = SIGMA_V2, SIGMA_U2
@@ -41,7 +43,33 @@ class Natural:
         if not likelihood.inefficient:
             self.values[at.phi] = self.values[at.tau] = np.nan
             self.values[at.log_ratio] = 0.0
+        self._mean_of_inefficiency()
         self._intercepts()
+
+    def _mean_of_inefficiency(self) -> None:
+        """δ = λ·c(s)·σ_u, with the determinants' standardisation undone."""
+        nested, likelihood, point = self._nested, self._likelihood, self._point
+        problem, at = likelihood.problem, likelihood.problem.at
+        if not (likelihood.inefficient and problem.distribution == TRUNCATED):
+            self.values[at.mu] = np.nan
+            return
+        damping, damping_slope, _ = likelihood.damping(point)
+        log_sigma_u = point.log_ratio + damping + point.log_sigma_v
+        c, slope, _ = stretch(problem, log_sigma_u)
+        # A shared draw is scaled whole, so its μ too is reported where the determinants are 0.
+        to_zero = 0 * point.phi if problem.own_draws else -nested.of_z.centre / nested.of_z.scale
+        undo = np.diag(np.append(1.0, 1 / nested.of_m.scale))
+        undo[0, 1:] = -nested.of_m.centre / nested.of_m.scale
+        # On the way to the exponential, σ_u has no standard error and is held.
+        by_size = 0.0 if self.limit is Limit.EXPONENTIAL else 1 + slope
+        log_slopes = replace(
+            problem.origin, log_sigma_v=by_size, log_ratio=by_size, tau=by_size * damping_slope, phi=to_zero
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            by_mu = undo * (c * problem.regression.scale * np.exp(log_sigma_u + to_zero @ point.phi))
+            self.values[at.mu] = by_mu @ point.mu
+            self._jacobian[at.mu] = np.outer(self.values[at.mu], log_slopes.vector())
+        self._jacobian[np.ix_(at.mu, at.mu)] = by_mu
 
     def _variance(self, position: int, over_noise: float, **slopes: float | Array) -> None:
         """The square of σ_v·exp(over_noise), at determinants of 0. `slopes` are those of its log root."""

@@ -18,6 +18,34 @@ NO_NOISE = Notice(
     "The data cannot tell the two apart.",
     "Do not rely on the efficiencies or their intervals.",
 )
+REPORTED_AS_EXPONENTIAL = Notice(
+    "exponential-limit",
+    "The likelihood keeps rising as the truncated normal's μ goes to −∞, where it becomes the exponential. "
+    "That limit is reported: μ has no estimate, σ_u² is the squared mean of inefficiency, "
+    "and the determinants scale that mean.",
+    "Report it as an exponential model.",
+    (Setting("model", "distribution", "exponential"),),
+)
+TOWARD_EXPONENTIAL = Notice(
+    "exponential-limit",
+    "The likelihood keeps rising as the truncated normal's μ goes to −∞ and σ_u² to ∞, "
+    "where inefficiency is exponential. The search stopped near that limit, "
+    "so the sizes of σ_u² and of the mean's coefficients say nothing.",
+    "Read the marginal effects and the efficiencies, which have settled, "
+    "or fit an exponential with these variables as its determinants.",
+)
+CERTAIN = Notice(
+    "certain-inefficiency",
+    "The maximum is at or near the limit σ_u² → 0, where inefficiency has no random part: "
+    "it is a function of its determinants, which may be standing in for omitted inputs.",
+    "Try them as controls. Efficiencies here only restate the determinants.",
+)
+UNTRUNCATED = Notice(
+    "level-unidentified",
+    "The truncated normal's μ lies so far above 0 that the truncation plays no part (the limit μ → +∞). "
+    "Inefficiency is then normal, and its level cannot be told from the frontier's constant.",
+    "Do not read the level of efficiency. Use the half-normal or the exponential for that.",
+)
 TWO_PERIODS = Notice(
     "two-periods",
     "With two periods, fixed intercepts leave only a difference, which is symmetric, "
@@ -96,6 +124,17 @@ def local_maxima(highest: float, rival: float) -> Notice:
         "local-maxima",
         f"The likelihood has another maximum nearly as high: {rival:.3f} against {highest:.3f}.",
         "The highest is reported; its standard errors ignore the other.",
+    )
+
+
+def higher_without_noise(reported: float, edge: float) -> Notice:
+    return Notice(
+        "local-maxima",
+        "The likelihood is slightly higher in the limit without noise, σ_v² → 0: "
+        f"{edge:.3f} against {reported:.3f}. "
+        "There the frontier rests on a few extreme observations and has no standard errors, "
+        "so the highest regular maximum is reported.",
+        "The data barely tell noise from inefficiency: read the efficiencies with care.",
     )
 
 

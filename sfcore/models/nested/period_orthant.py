@@ -74,7 +74,7 @@ class PeriodOrthant:
             dp.append(-dq / periods * self.gram[None])
         return np.concatenate(db), np.concatenate(dp)
 
-    def slopes(self, de: Array, dg: Array, dl: Array) -> Slopes:
+    def slopes(self, de: Array, dg: Array, dl: Array, dk: Array) -> Slopes:
         """By Louis' identity, from the log density −Σ_i r_i'K r_i/2 of r = e − g·u."""
         (mean, second), k = self._moments, self.k
         de, dg = self._by_parameter(de), self._by_parameter(dg)
@@ -93,7 +93,12 @@ class PeriodOrthant:
         own = self._own_slopes(flat_e, flat_g, hessian) if self.random else np.empty((len(self.e), 0))
         by_e, by_g = self._expected_scores(k)
         return Slopes(
-            by_e=by_e, by_g=by_g, by_l=np.zeros(len(by_e)), own_by_unit=own, hessian=(hessian + hessian.T) / 2
+            by_e=by_e,
+            by_g=by_g,
+            by_l=np.zeros(len(by_e)),
+            by_k=np.zeros(self.periods),
+            own_by_unit=own,
+            hessian=(hessian + hessian.T) / 2,
         )
 
     def _expected_scores(self, k: Array) -> tuple[Array, Array]:
@@ -117,7 +122,7 @@ class PeriodOrthant:
         hessian[-1, -1] += dq * (2 * (self.psi2 - self.q) * by_q.sum() - len(self.e))
         return (dq * by_q - self.q)[:, None]
 
-    def through_draws(self, de: Array, dg: Array, unit: Array) -> tuple[Array, Array]:
+    def through_draws(self, de: Array, dg: Array, dk: Array, unit: Array) -> tuple[Array, Array]:
         """How each unit's expected log density and each draw's log prior move with the posterior."""
         d_mean, d_second = self._settled.response(
             *self._moves(self._by_parameter(de), self._by_parameter(dg))

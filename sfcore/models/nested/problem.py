@@ -9,6 +9,7 @@ from sfcore.design.design import Design
 from sfcore.design.regressors import Regressors
 from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised
+from sfcore.models.distributions import HALF_NORMAL, TRUNCATED
 from sfcore.models.nested.unit_quadrature import Block, blocks_of
 from sfcore.numerics.logdet import spectral_logdet
 from sfcore.numerics.named import Named, Part
@@ -19,6 +20,7 @@ from sfcore.types import Array
 _LARGEST_PHI, _LARGEST_ETA = 25.0, 5.0  # per standard deviation of a determinant
 _LARGEST_LOG_RATIO = 9.0  # σ_u over σ_v
 _LARGEST_IN_QUADRATURE = 5.0  # beyond it, the integrand's edge is too sharp for the rule
+_CERTAIN_LOG_RATIO = -5.0  # where a truncated normal is as good as its μ
 _LOG_EFFECT, _LOG_SKEW = (-6.0, 12.0), (-4.0, 3.0)
 
 
@@ -40,10 +42,11 @@ class Point(Named):
     log_ratio: Part
     phi: Part  # for standardised determinants
     tau: Part
+    mu: Part  # the λ of `location`
 
     @property
     def of_inefficiency(self) -> Array:
-        return np.hstack([self.log_ratio, self.phi, self.tau])
+        return np.hstack([self.log_ratio, self.phi, self.tau, self.mu])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,8 +57,11 @@ class Problem:
     z: Array  # the standardised determinants
     group: Array  # of each observation: those of a group share one draw of inefficiency
     d: Array  # those of the noise
+    m: Array  # those of a truncated normal's mean, from a column of ones
+    distribution: str = HALF_NORMAL
     intercepts: str = "none"
     draws_by_period: bool = False
+    own_draws: bool = False  # each observation is a group
     w_y: StackedFilter | None = None
     w_u: StackedFilter | None = None
     w_v: StackedFilter | None = None
@@ -73,6 +79,7 @@ class Problem:
             log_ratio=0.0,
             phi=np.zeros(self.z.shape[1]),
             tau=0.0,
+            mu=np.zeros(self.m.shape[1]),
         )
 
     @cached_property
@@ -120,6 +127,12 @@ class Problem:
         return self.regressors.n_own
 
     @property
+    def can_be_certain(self) -> bool:
+        """Whether inefficiency still differs between observations as σ_u → 0."""
+        scaled = self.z.shape[1] and not self.own_draws
+        return self.distribution == TRUNCATED and bool(self.m.shape[1] > 1 or scaled)
+
+    @property
     def can_tie(self) -> bool:
         return self.w_u is self.w_v
 
@@ -158,8 +171,9 @@ class Problem:
         largest = _LARGEST_LOG_RATIO + (9.0 if self.w_u else 0.0)
         if self.intercepts != "none" and not self.draws_by_period:
             largest = _LARGEST_IN_QUADRATURE
+        least = _CERTAIN_LOG_RATIO if self.can_be_certain else -200.0
         lower, upper = self.origin.everywhere(-np.inf), self.origin.everywhere(np.inf)
-        lower = replace(lower, rho=rho[0], gamma=gamma[0], tau=tau[0], phi=-phi, log_ratio=-200.0)
+        lower = replace(lower, rho=rho[0], gamma=gamma[0], tau=tau[0], phi=-phi, log_ratio=least)
         upper = replace(upper, rho=rho[1], gamma=gamma[1], tau=tau[1], phi=phi, log_ratio=largest)
         eta = np.full(self.d.shape[1], _LARGEST_ETA)
         lower = replace(lower, eta=-eta, log_effect=_LOG_EFFECT[0], log_skew=_LOG_SKEW[0])

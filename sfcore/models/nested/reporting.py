@@ -64,7 +64,9 @@ def report(nested: NestedModel, spec: Specification, modes: list[Mode], own_effi
     )
     tests = inefficiency_tests(nested, spec, found, of_free) + test_of_means(estimate, model.clustered)
     if problem.draws_by_period and likelihood.inefficient:
-        tests += test_of_block(estimate, ("inefficiency",), notices.ONLY_COMMON_SHOCKS, model.clustered)
+        tests += test_of_block(
+            estimate, ("inefficiency", "inefficiency_lag"), notices.ONLY_COMMON_SHOCKS, model.clustered
+        )
     return replace(estimate, tests=tests)
 
 
@@ -85,7 +87,7 @@ def _full_interval(likelihood: Likelihood, mode: Mode, of_free: Array, level: fl
     doubt = Doubt(
         point=likelihood.free_part(mode.point),
         covariance=of_free,
-        limits=likelihood.limits,
+        limits=likelihood.limits_around(likelihood.free_part(mode.point)),
         inefficiency=lambda free: likelihood.inefficiency(likelihood.point(free)),
         costly=problem.n_obs * (_QUADRATURE_COST if by_quadrature else 1) > SIMULATED_ROWS,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfcore.models.estimate import Noise
-from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE, Skewed
+from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, Skewed
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.scores import centred_errors
 from sfcore.models.nested.search import Mode
@@ -28,7 +28,9 @@ def noise_of(likelihood: Likelihood, mode: Mode) -> Noise:
     vectors, w_v = state.vectors, likelihood.terms.w_v
     # Where each observation has its own draw, that is part of its error.
     own_draws = problem.n_groups == problem.n_obs and not problem.draws_by_period
-    deviation = np.sqrt(1 + HALF_NORMAL_VARIANCE * vectors.g**2) if own_draws else np.ones(problem.n_obs)
+    deviation = np.ones(problem.n_obs)
+    if own_draws:
+        deviation = np.sqrt(1 + state.location.standard.variance * vectors.g**2)
     weights = vectors.loadings / deviation
 
     def whiten(columns: Array) -> Array:

@@ -4,7 +4,6 @@ import numpy as np
 
 from sfcore.models.clustering import Link, clustered_covariance, link_terms
 from sfcore.models.nested.draws import SharedDraws
-from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN
 from sfcore.models.nested.likelihood import Likelihood, State
 from sfcore.models.nested.period_orthant import PeriodOrthant
 from sfcore.models.nested.search import Mode
@@ -41,20 +40,25 @@ def centred_errors(likelihood: Likelihood, state: State) -> Array:
     if likelihood.problem.draws_by_period:
         assert isinstance(kernel, SharedDraws | PeriodOrthant)
         return vectors.e - vectors.g * kernel.draw_means
-    return vectors.e - vectors.g * HALF_NORMAL_MEAN
+    return vectors.e - vectors.g * state.location.standard.of_rows(likelihood.problem.group).mean
 
 
 def _through_the_kernel(likelihood: Likelihood, state: State) -> tuple[Array, Array]:
     """The scores of the units and of the periods' draws, over all the parameters of a point."""
-    design, vectors, slopes, kernel = likelihood.problem.design, state.vectors, state.slopes, state.kernel
+    problem, vectors, slopes, kernel = likelihood.problem, state.vectors, state.slopes, state.kernel
+    design, dk = problem.design, state.location.dk.columns
     parts = ((slopes.by_e, vectors.de), (slopes.by_g, vectors.dg), (slopes.by_l, vectors.dl))
+    by_unit = np.hstack([design.unit_sums(slope[:, None] * each.columns) for slope, each in parts])
     own = slopes.own_by_unit if slopes.own_by_unit.size else np.empty((len(design.units), 0))
-    by_unit = np.hstack([*(design.unit_sums(slope[:, None] * each.columns) for slope, each in parts), own])
-    by_period = np.empty((0, by_unit.shape[1]))
-    if likelihood.problem.draws_by_period:
+    by_draw = slopes.by_k[:, None] * dk
+    if problem.draws_by_period:
         assert isinstance(kernel, SharedDraws | PeriodOrthant)
-        moved, by_period = kernel.through_draws(vectors.de.columns, vectors.dg.columns, design.unit)
-        by_unit += moved
+        moved, by_period = kernel.through_draws(vectors.de.columns, vectors.dg.columns, dk, design.unit)
+        by_period[:, by_unit.shape[1] : by_unit.shape[1] + dk.shape[1]] += by_draw
+        by_unit = np.hstack([by_unit, np.zeros((len(by_unit), dk.shape[1])), own]) + moved
+    else:
+        by_unit = np.hstack([by_unit, design.unit_sums(by_draw) if problem.own_draws else by_draw, own])
+        by_period = np.empty((0, by_unit.shape[1]))
     placing = likelihood.placing(state)
     return by_unit @ placing, by_period @ placing
 

@@ -4,6 +4,7 @@ y_t = ρW_y y_t + X_t β + W_x X_t θ + (I − γW_v)⁻¹ v_t − s·(I − τW
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -26,12 +27,10 @@ from sfcore.models.terms import networks
 from sfcore.models.truth import (
     Truth,
     determinant_defaults,
-    deviation,
-    half_normal,
     intercept_defaults,
     noise_with_intercepts,
     scalar,
-    scaling_function,
+    sources,
     variances,
     within_bounds,
 )
@@ -56,13 +55,22 @@ class SdfCsd(NestedFamily):
     options: ClassVar = {
         "spatial": Takes(SPECIFICATIONS),
         "determinants": Takes(),
+        "lagged_determinants": Takes(),
         "noise_determinants": Takes(only=_WITHOUT_INTERCEPTS),
+        "distribution": Takes(
+            only=replace(
+                _WITHOUT_INTERCEPTS, reason="its intercepts tie the periods' draws together, as half-normals"
+            )
+        ),
         "unit_intercepts": Takes(("none", "fixed", "random"), prominent=True),
         "standard_errors": Takes(prominent=True),
         "mundlak": Takes(),
+        "constant_returns": Takes(),
+        "constraints": Takes(),
         "starts": Takes(),
         "scale_factor": Takes(),
     }
+    why_not: ClassVar = {"mean_determinants": "All units share one draw, which has one mean."}
     default_spatial = "yxuv"
     without_determinants = (
         "Add at least one: without determinants, this family gives every unit the same efficiency."
@@ -87,13 +95,14 @@ class SdfCsd(NestedFamily):
             noise = noise if model.unit_intercepts == "none" else f"({noise})"
             noise = rf"(I - \gamma W_v)^{{-1}} {noise}"
         if frontier.determinants:
-            u = rf"\exp(Z_t\varphi)\, {u}"
+            scale = equations.index(frontier, frontier.determinants, "Z", r"\varphi", "t")
+            u = rf"\exp({scale})\, {u}"
         if spec.u:
             spread = r"\gamma" if spec.tied else r"\tau"
             u = rf"(I - {spread} W_u)^{{-1}} {u}"
         return (
             f"y_t = {equations.spatial_mean(model)} + {noise} {equations.sign(frontier)} {u}",
-            equations.distributions(*draws, rf"u^*_t \sim {equations.HALF_NORMAL}"),
+            equations.distributions(*draws, rf"u^*_t \sim {equations.draw(model)}"),
         )
 
     def method(self, model: ModelOptions, statistics: Mapping[str, float]) -> str:
@@ -117,7 +126,7 @@ class SdfCsd(NestedFamily):
             for name in networks(model, letter)
         }
         return {
-            **determinant_defaults(design),
+            **determinant_defaults(design, model),
             **spatial,
             **variances(sigma_u2=0.1, sigma_v2=0.2),
             **intercept_defaults(model.unit_intercepts),
@@ -133,9 +142,10 @@ class SdfCsd(NestedFamily):
             return values
 
         noise = spread("v", "gamma", noise_with_intercepts(design, truth, shocks, rng))
-        draws = half_normal(rng, deviation(truth, "sigma_u2"), len(design.periods))[design.period]
+        own = sources(design, model, truth)
+        draws = own.standard.sample(rng, len(design.periods))[design.period]
         tau = "gamma" if Specification.named(str(model.spatial)).tied else "tau"
-        return noise, spread("u", tau, scaling_function(design, truth)) * draws
+        return noise, spread("u", tau, own.scale) * draws
 
 
 def _shocks_alone(estimate: Estimate) -> list[Notice]:

@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sfcore.design.specification import Specification
+from sfcore.models.distributions import TRUNCATED
+from sfcore.models.nested.edges import Limit, limit_reached
+from sfcore.models.nested.forms import Form, carried, form_of, simpler_forms
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.models.nested.starts import fresh_start, other_taus, other_tilts, quick_starts
+from sfcore.models.nested.starts import fresh_start, other_means, other_taus, other_tilts, quick_starts
 from sfcore.numerics.optimise import Evaluation, Maximum, maximise, profile
 from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, silent, stage
@@ -20,6 +23,7 @@ from sfcore.types import Array, Progress, silent, stage
 _THREADED_ROWS = 20_000  # below this, threads mostly wait for each other
 _SMALL_ROWS, _MEDIUM_ROWS = 2_500, 8_000
 _MODES_KEPT = 3
+RIVAL = 3.0  # in log-likelihood: another maximum this close is nearly as high
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,15 @@ def nested_levels(top: Specification, can_tie: bool) -> list[list[Specification]
 def climb(likelihood: Likelihood, starts: Sequence[Point], progress: Progress = silent) -> list[Mode]:
     """The distinct maxima that these starts lead to, best first."""
     found: list[Maximum] = []
+    impatient = likelihood.problem.distribution == TRUNCATED  # its ridges are long
     for number, start in enumerate(starts):
 
         def objective(free: Array, share: float = number / len(starts)) -> Evaluation:
             progress(share, f"Fitting {likelihood.spec.name}")
             return likelihood(free)
 
-        maximum = maximise(objective, likelihood.free_part(start), *likelihood.limits, known=found)
+        free = likelihood.free_part(start)
+        maximum = maximise(objective, free, *likelihood.limits_around(free), known=found, impatient=impatient)
         if maximum and not any(maximum is other for other in found):
             found.append(maximum)
     found.sort(key=lambda each: (-round(each.value, 7), not each.converged))
@@ -61,21 +67,48 @@ def climb(likelihood: Likelihood, starts: Sequence[Point], progress: Progress = 
     distinct = [
         each for index, each in enumerate(found) if not index or found[index - 1].value - each.value > 1e-5
     ]
-    return [Mode(likelihood.point(each.point), each) for each in distinct[:_MODES_KEPT]]
+    kept = distinct if impatient else distinct[:_MODES_KEPT]
+    return [Mode(likelihood.point(each.point), each) for each in kept]
+
+
+Found = dict[Specification, list[Mode]]
+Searched = dict[Form, Found]
 
 
 def search_thoroughly(problem: Problem, spec: Specification, progress: Progress = silent) -> list[Mode]:
-    levels = nested_levels(spec, problem.can_tie)
-    found: dict[Specification, list[Mode]] = {}
+    return _search_all(problem, spec, {}, progress)[spec]
+
+
+def _search_all(problem: Problem, top: Specification, searched: Searched, progress: Progress) -> Found:
+    levels = nested_levels(top, problem.can_tie)
+    before = 0.6 if simpler_forms(problem) else 0.0
+    simpler = simpler_starts(problem, top, stage(progress, 0, before), searched)
+    found: Found = {}
 
     def one(each: Specification) -> list[Mode]:
-        share = len(found) / sum(map(len, levels))
-        return search_one(problem, each, found, stage(progress, share, share))
+        share = before + (1 - before) * len(found) / sum(map(len, levels))
+        return search_one(problem, each, found, simpler, stage(progress, share, share))
 
     for level in levels:
         modes = in_threads(one, level) if problem.n_obs > _THREADED_ROWS else map(one, level)
         found.update(zip(level, modes, strict=True))
-    return found[spec]
+    return found
+
+
+def simpler_starts(
+    problem: Problem, top: Specification, progress: Progress, searched: Searched
+) -> dict[Specification, list[Point]]:
+    """For each specification, its maxima under the distributions that this one nests."""
+    starts: dict[Specification, list[Point]] = {}
+    forms = simpler_forms(problem)
+    for number, simpler in enumerate(forms):
+        if form_of(simpler) not in searched:
+            step = stage(progress, number / len(forms), (number + 1) / len(forms))
+            searched[form_of(simpler)] = _search_all(simpler, top, searched, step)
+        for spec, modes in searched[form_of(simpler)].items():
+            for mode in modes[:1]:
+                starts.setdefault(spec, []).extend(carried(mode.point, simpler, problem, spec))
+    return starts
 
 
 def search_quickly(problem: Problem, spec: Specification, progress: Progress = silent) -> list[Mode]:
@@ -87,9 +120,10 @@ def search_one(
     problem: Problem,
     spec: Specification,
     found: Mapping[Specification, list[Mode]],
+    simpler: Mapping[Specification, list[Point]],
     progress: Progress = silent,
 ) -> list[Mode]:
-    """`found` holds the modes of the specifications nested in this one.
+    """`found` holds the modes of the specifications nested in this one. `simpler_starts` gives `simpler`.
 
     Small panels, where local maxima are common and starts are cheap, get every scattered start in every
     specification. Larger ones get them in fewer, and hand the maxima found there up to the rest.
@@ -98,6 +132,9 @@ def search_one(
     small, medium = problem.n_obs <= _SMALL_ROWS, problem.n_obs <= _MEDIUM_ROWS
     inherited = [mode for below in spec.just_below(problem.can_tie) for mode in found[below]]
     inherited.sort(key=lambda mode: -mode.value)
+    if problem.distribution == TRUNCATED:
+        nested = [found[below][0] for below in spec.just_below(problem.can_tie) if found[below]]
+        return _search_truncated(likelihood, nested, inherited, simpler.get(spec, []), progress)
     if not inherited:
         starts = other_tilts(problem, spec, None)
         return climb(likelihood, starts if medium else starts[:2], progress)
@@ -110,6 +147,39 @@ def search_one(
     elif spec.name == "yxuv":
         starts += other_taus(problem, spec, best.point)[:1]
     return climb(likelihood, starts, progress)
+
+
+def _search_truncated(
+    likelihood: Likelihood,
+    nested: list[Mode],
+    inherited: list[Mode],
+    simpler: list[Point],
+    progress: Progress,
+) -> list[Mode]:
+    """The searches of its simpler forms have tried the scattered starts, so it needs few of its own."""
+    problem = likelihood.problem
+
+    def regular(point: Point) -> bool:
+        return limit_reached(likelihood, point) is not Limit.NO_NOISE
+
+    def score(point: Point) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(likelihood(likelihood.free_part(point))[0], nan=-np.inf))
+
+    starts = sorted([*(mode.point for mode in _unlike(inherited)[:2]), *simpler], key=score, reverse=True)
+    floor = max(map(score, filter(regular, [*(mode.point for mode in nested), *simpler])), default=-np.inf)
+    few = problem.n_obs > _SMALL_ROWS
+    modes = climb(likelihood, starts + other_means(problem, likelihood.spec, starts[:1], few), progress)
+    # Without noise the frontier can bend to a few extreme points, which alone gains a little.
+    if modes and not regular(modes[0].point):
+        for mode in modes[1:]:
+            if (
+                mode.maximum.converged
+                and regular(mode.point)
+                and mode.value >= max(floor, modes[0].value - RIVAL)
+            ):
+                return [mode, modes[0]]
+    return modes
 
 
 def _first_start(likelihood: Likelihood, best: Mode, found: Mapping[Specification, list[Mode]]) -> Point:
@@ -156,7 +226,7 @@ def gaussian_limit(problem: Problem, spec: Specification, near: Point) -> tuple[
 def largest_plausible(without: Likelihood, limit: Mode, drop: float) -> tuple[Likelihood, Point]:
     """Where σ_u = 0 is the maximum: the point with the largest σ_u whose profile is within `drop` of it."""
     problem, likelihood = without.problem, Likelihood(without.problem, without.spec)
-    held = np.isin(likelihood.free, np.append(problem.at.log_ratio, problem.at.phi))
+    held = np.isin(likelihood.free, np.hstack([problem.at.log_ratio, problem.at.phi, problem.at.mu]))
     low, high, point = -7.0, 3.0, limit.point
     for _ in range(7):
         middle = (low + high) / 2
@@ -164,7 +234,7 @@ def largest_plausible(without: Likelihood, limit: Mode, drop: float) -> tuple[Li
             limit.point, log_sigma_v=limit.point.log_sigma_v - np.log1p(0.36 * np.exp(2 * middle)) / 2
         )
         start = likelihood.free_part(fresh_start(problem, shrunk, ratio=np.exp(middle)))
-        lower, upper = (np.where(held, start, each) for each in likelihood.limits)
+        lower, upper = (np.where(held, start, each) for each in likelihood.limits_around(start))
         found = maximise(likelihood, start, lower, upper, tolerance=1e-3)
         if found and found.value > limit.value - drop:
             low, point = middle, likelihood.point(found.point)
@@ -183,4 +253,5 @@ def profile_mode(likelihood: Likelihood, best: Mode, position: int, grid: Array,
         found = [maximise(likelihood, each, low, high) for each in (start, spare)]
         return max(filter(None, found), key=lambda each: each.value, default=None)
 
-    return profile(run, likelihood.free_part(best.point), *likelihood.limits, held, grid, progress)
+    centre = likelihood.free_part(best.point)
+    return profile(run, centre, *likelihood.limits_around(centre), held, grid, progress)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sfcore.design.specification import Specification
+from sfcore.models.nested.location import location_at, stretch
 from sfcore.models.nested.problem import Point, Problem
 
 
@@ -21,10 +22,29 @@ def fresh_start(problem: Problem, base: Point | None = None, tilt: float = 0.0, 
         phi = tilt * direction / max((z @ direction).std(), 1e-12)
     size = np.exp(z @ phi)
     log_ratio = np.log(ratio / np.sqrt((size**2).mean()))
-    expected_u = size * np.sqrt(2 / np.pi) * np.exp(log_ratio + base.log_sigma_v)
-    slopes, own = base.slopes.copy(), slice(problem.n_own)
-    slopes[own] = problem.sign * expected_u @ regression.x[:, own] / problem.n_obs
-    return replace(base, slopes=slopes, log_ratio=log_ratio, phi=phi, tau=0.0)
+    return _centred(problem, replace(base, log_ratio=log_ratio, phi=phi, tau=0.0, mu=problem.origin.mu))
+
+
+def _centred(problem: Problem, point: Point) -> Point:
+    standard = location_at(problem, point, inefficient=True).standard.of_rows(problem.group)
+    expected_u = np.exp(problem.z @ point.phi) * standard.mean * np.exp(point.log_ratio + point.log_sigma_v)
+    slopes, own = point.slopes.copy(), slice(problem.n_own)
+    slopes[own] = problem.sign * expected_u @ problem.regression.x[:, own] / problem.n_obs
+    return replace(point, slopes=slopes)
+
+
+def other_means(problem: Problem, spec: Specification, near: list[Point], few: bool) -> list[Point]:
+    """Truncated normals whose μ follows the regression of the residuals on its determinants."""
+    m = problem.m[:, 1:]
+    slopes = np.linalg.lstsq(m, -problem.sign * problem.regression.y, rcond=None)[0]
+    base = near[0] if near and spec.letters else None
+    starts = []
+    for ratio, level, tilt in ((1.0, 1.0, 1.0), (0.3, 0.0, 2.0), (2.0, -0.5, 4.0))[: 1 if few else 3]:
+        start = fresh_start(problem, base, ratio=ratio)
+        log_sigma_u = start.log_ratio + start.log_sigma_v
+        mu = np.append(level, tilt * slopes) / np.exp(log_sigma_u) / stretch(problem, log_sigma_u)[0]
+        starts.append(_centred(problem, replace(start, mu=mu)))
+    return starts
 
 
 def _least_squares(problem: Problem, ratio: float) -> Point:

@@ -13,6 +13,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from sfcore.models.distributions import Standard
 from sfcore.models.nested.draws import Draws, Slopes
 from sfcore.models.nested.intercept_priors import Prior
 from sfcore.numerics.mixture import Mixture
@@ -27,16 +28,18 @@ _BLOCK_ROWS = 1_500  # whose arrays at all nodes stay in the processor's cache
 class Observations:
     """log f(r; g), with its derivatives by Louis' identity. Arrays are by unit, period and node."""
 
-    def __init__(self, r: Array, g: Array) -> None:
-        self.r, self.g, self.draws = r, g, Draws(g * g, g * r)
+    def __init__(self, r: Array, g: Array, standard: Standard) -> None:
+        self.r, self.g, self.draws = r, g, Draws(g * g, g * r, standard)
 
     @property
     def log_density(self) -> Array:
         return self.draws.log_integral - self.r**2 / 2
 
     def slope(self, argument: str) -> Array:
-        """The expectations of the scores g·u − r and r·u − g·u²."""
+        """The expectations of the scores g·u − r, r·u − g·u² and u − E[u*]."""
         r, g, draws = self.r, self.g, self.draws
+        if argument == "k":
+            return draws.mean - draws.prior.mean
         return g * draws.mean - r if argument == "r" else r * draws.mean - g * draws.mean_square
 
     def curvature(self, arguments: str) -> Array:
@@ -44,6 +47,12 @@ class Observations:
         r, g, draws = self.r, self.g, self.draws
         if arguments == "rr":
             return g * g * draws.variance - 1
+        if arguments == "kk":
+            return draws.variance - draws.prior.variance
+        if arguments == "rk":
+            return g * draws.variance
+        if arguments == "gk":
+            return r * draws.variance - g * draws.covariance_with_square
         if arguments == "gg":
             spread = (
                 r * (r * draws.variance - 2 * g * draws.covariance_with_square)
@@ -88,8 +97,11 @@ def blocks_of(unit: Array) -> list[Block]:
 class _Rule:
     """The nodes and posterior weights of one block's intercepts, by unit and node."""
 
-    def __init__(self, block: Block, e: Array, g: Array, loadings: Array, prior: Prior) -> None:
+    def __init__(
+        self, block: Block, e: Array, g: Array, loadings: Array, standard: Standard, prior: Prior
+    ) -> None:
         self.block, self.prior = block, prior
+        self.standard = standard if standard.is_common else Standard(block.take(standard.k))
         self.e, self.g, self.loadings = block.take(e), block.take(g), block.take(loadings)
         self.periods = block.present.sum(axis=1, keepdims=True)
         self.nodes, widths = self._place()
@@ -100,7 +112,7 @@ class _Rule:
         self.weights, self.value = masses / totals, float((top + np.log(totals)).sum())
 
     def at(self, a: Array) -> Observations:
-        return Observations(self.e - self.loadings * a[:, None, :], self.g)
+        return Observations(self.e - self.loadings * a[:, None, :], self.g, self.standard)
 
     def _log_integrand(self, a: Array, observed: Observations) -> Array:
         return observed.log_density.sum(axis=1) + self.prior.log_density(a, self.periods)
@@ -110,11 +122,14 @@ class _Rule:
 
     def _mode(self) -> tuple[Array, Array, Array]:
         """By Newton's method, with the log integrand and minus its curvature there."""
-        centred = self.e - np.sqrt(2 / np.pi) * self.g
+        centred = self.e - self.standard.mean * self.g
+        # In an exponential's tail the log integrand is straight, and a step would have no end.
+        least = (self.loadings**2 / (1 + self.standard.variance * self.g**2)).sum(axis=1) / 4
         a = (self.loadings * centred).sum(axis=1) / (self.loadings**2).sum(axis=1)
         for _ in range(60):
             observed = self.at(a)
             precision = -self.prior.curvature(a) - (self.loadings**2 * observed.curvature("rr")).sum(axis=1)
+            precision = np.maximum(precision, least)
             step = self._slope(a, observed) / precision
             if not (step**2 * precision > 1e-6).any():
                 break
@@ -145,10 +160,10 @@ class _Rule:
         return (values @ self.weights[..., None])[..., 0]
 
     def slopes(self, jacobians: list[Array]) -> tuple[list[Array], Array, Array]:
-        """By Louis' identity again, over the intercept: ∂F in e, g and l, in the prior, and the Hessian."""
+        """By Louis' identity over the intercept: ∂F in e, g, l and k, in the prior, and the Hessian."""
         observed, a = self.at(self.nodes), self.nodes[:, None, :]
-        # f depends on e through r, on g directly, and on l through r = e − a·l.
-        arguments, factors = "rgr", (1.0, 1.0, -a)
+        # f depends on e through r, on g and k directly, and on l through r = e − a·l.
+        arguments, factors = "rgrk", (1.0, 1.0, -a, 1.0)
         used = [index for index, each in enumerate(jacobians) if each.shape[1]]
         columns = [self.block.take(each) for each in jacobians]
         by_vector, scores = [np.zeros(self.block.rows.shape) for _ in jacobians], []
@@ -177,25 +192,29 @@ class _Rule:
 
 
 class UnitQuadrature:
-    def __init__(self, e: Array, g: Array, loadings: Array, blocks: list[Block], prior: Prior) -> None:
-        self.e, self.g, self.loadings, self.prior = e, g, loadings, prior
-        self._rules = [_Rule(block, e, g, loadings, prior) for block in blocks]
+    def __init__(
+        self, e: Array, g: Array, loadings: Array, standard: Standard, blocks: list[Block], prior: Prior
+    ) -> None:
+        self.e, self.g, self.loadings, self.standard, self.prior = e, g, loadings, standard, prior
+        self._rules = [_Rule(block, e, g, loadings, standard, prior) for block in blocks]
 
     @property
     def value(self) -> float:
         return sum(rule.value for rule in self._rules)
 
-    def slopes(self, de: Array, dg: Array, dl: Array) -> Slopes:
-        by_vector = np.zeros((3, len(self.e)))
+    def slopes(self, de: Array, dg: Array, dl: Array, dk: Array) -> Slopes:
+        by_vector = np.zeros((4, len(self.e)))
         own = np.zeros((sum(len(rule.block.units) for rule in self._rules), self.prior.size))
         hessians = []
         for rule in self._rules:
-            parts, own[rule.block.units], hessian = rule.slopes([de, dg, dl])
+            parts, own[rule.block.units], hessian = rule.slopes([de, dg, dl, dk])
             hessians.append(hessian)
             for target, part in zip(by_vector, parts, strict=True):
                 rule.block.put(target, part)
-        by_e, by_g, by_l = by_vector
-        return Slopes(by_e=by_e, by_g=by_g, by_l=by_l, own_by_unit=own, hessian=np.sum(hessians, axis=0))
+        by_e, by_g, by_l, by_k = by_vector
+        return Slopes(
+            by_e=by_e, by_g=by_g, by_l=by_l, by_k=by_k, own_by_unit=own, hessian=np.sum(hessians, axis=0)
+        )
 
     @cached_property
     def _by_row(self) -> tuple[Array, Array]:
@@ -211,8 +230,8 @@ class UnitQuadrature:
     def posterior(self, factor: Array, sigma_v: float) -> Mixture:
         """Of `factor` times each observation's draw, and of any persistent inefficiency beside it."""
         nodes, weights = self._by_row
-        draws = Observations(
-            self.e[:, None] - self.loadings[:, None] * nodes, self.g[:, None]
-        ).draws.posterior
+        standard = Standard(self.standard.k[:, None], self.standard.q)
+        remainders = self.e[:, None] - self.loadings[:, None] * nodes
+        draws = Observations(remainders, self.g[:, None], standard).draws.posterior
         transient = Truncated(draws.z, draws.scale * factor[:, None])
         return Mixture(weights, (transient, *self.prior.inefficiency(nodes, sigma_v)))

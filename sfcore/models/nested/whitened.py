@@ -1,7 +1,7 @@
 """The residuals of a nested model with the noise's filter taken out, and their derivatives.
 
 With B = I − γW_v and h̃ = (I − τW_u)⁻¹exp(zφ), the model is e = g·u + v for standard normal v and
-standard half-normal u, where
+a standard draw u, where
 
     e = B(y − ρW_y y − Xβ)/σ_v          g = −s·B·h̃·σ_u/σ_v
 """

@@ -16,6 +16,7 @@ from sfcore.design.parameters import Parameter
 from sfcore.design.specification import Specification
 from sfcore.errors import InputError, quote
 from sfcore.models import equations, literature
+from sfcore.models.determinants import Determinants
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.family import Condition, Family, Takes, WeightsUse
 from sfcore.models.hypotheses import chi_square_p
@@ -26,7 +27,15 @@ from sfcore.models.stsfa import notices
 from sfcore.models.stsfa.reporting import ETA, fit_full
 from sfcore.models.stsfa.search import Search
 from sfcore.models.terms import networks
-from sfcore.models.truth import Truth, deviation, half_normal, scalar, spread_over_units, variances
+from sfcore.models.truth import (
+    Truth,
+    determinant_defaults,
+    deviation,
+    scalar,
+    sources,
+    spread_over_units,
+    variances,
+)
 from sfcore.numerics.spatial_filter import SpatialFilter, inside
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.settings.frontier import FrontierSettings
@@ -50,7 +59,14 @@ class Stsfa(Family):
     options: ClassVar = {
         "time": Takes(prominent=True),
         "standard_errors": Takes(only=_WITHOUT_WEIGHTS, prominent=True),
+        "distribution": Takes(
+            only=replace(
+                _WITHOUT_WEIGHTS, reason="with them, its integral over all units is one of half-normals"
+            )
+        ),
         "mundlak": Takes(),
+        "constant_returns": Takes(),
+        "constraints": Takes(),
         "likelihood": Takes(),
     }
     why_not: ClassVar = {"unit_intercepts": "Its inefficiency is itself one lasting level for each unit."}
@@ -59,7 +75,8 @@ class Stsfa(Family):
     own_efficiency = "te_bc"
 
     def label(self, model: ModelOptions) -> str:
-        return f"{self.name} {model.time} spatial" if model.weights else f"{self.name} {model.time}"
+        label = f"{super().label(model)} {model.time}"
+        return f"{label} spatial" if model.weights else label
 
     def describing(self, model: ModelOptions) -> list[str]:
         name = f"spatial {self.short_title}" if model.weights else self.short_title
@@ -74,7 +91,7 @@ class Stsfa(Family):
 
     def equation(self, frontier: FrontierSettings, model: ModelOptions) -> tuple[str, str]:
         decay = r"e^{-\eta(t - T)}\," if model.time == "decay" else ""
-        return equations.lasting_inefficiency(frontier, model, equations.HALF_NORMAL, decay)
+        return equations.lasting_inefficiency(frontier, model, equations.draw(model), decay)
 
     def method(self, model: ModelOptions, statistics: Mapping[str, float]) -> str:
         kind = "time-decaying" if model.time == "decay" else "time-invariant"
@@ -120,13 +137,20 @@ class Stsfa(Family):
     def error_defaults(self, design: Design, model: ModelOptions) -> Truth:
         spatial = {Parameter("spatial", "rho", name): 0.4 for name in networks(model, "u")}
         decay = {ETA: 0.05} if model.time == "decay" else {}
-        return {**spatial, **decay, **variances(sigma_u2=0.1, sigma_v2=0.05)}
+        return {
+            **determinant_defaults(design, model),
+            **spatial,
+            **decay,
+            **variances(sigma_u2=0.1, sigma_v2=0.05),
+        }
 
     def draw_errors(
         self, design: Design, model: ModelOptions, truth: Truth, shocks: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         noise = deviation(truth, "sigma_v2") * shocks
-        own = half_normal(rng, deviation(truth, "sigma_u2"), len(design.units))
+        own = deviation(truth, "sigma_u2") * sources(design, model, truth).standard.sample(
+            rng, len(design.units)
+        )
         u = spread_over_units(design, networks(model, "u"), truth, own)
         return noise, u * np.exp(scalar(truth, "eta") * _age(design))
 
@@ -138,9 +162,9 @@ def _age(design: Design) -> Array:
 
 def _battese_coelli(design: Design, model: ModelOptions) -> NestedModel:
     """The model at ρ = 0, with the printed likelihood's filter if that is asked for."""
-    scaling: tuple[list[Parameter], Array] = ([], np.empty((design.n_obs, 0)))
+    scaling = Determinants([], np.empty((design.n_obs, 0)))
     if model.time == "decay":
-        scaling = ([ETA], _age(design)[:, None])
+        scaling = Determinants([ETA], _age(design)[:, None])
     u_filter = None
     if model.likelihood == "printed":
         for name in networks(model, "u"):

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from sfcore.design.design import Design
+from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Noise
 from sfcore.numerics.spatial_filter import is_dense
 from sfcore.types import Array
@@ -164,7 +165,8 @@ class Residuals:
             for name in design.frontier.inputs
             if design.within(design.variables[name]).std() > 1e-7 * design.variables[name].std()
         ]
-        if not (names and self.is_panel):
+        free = [name for name in names if Parameter("frontier", name) in noise.regressors.parameters]
+        if not (free and self.is_panel):
             return None
         inputs = np.column_stack([design.variables[name] for name in names])
         means = noise.whiten(design.unit_means(inputs)[design.unit])
@@ -181,7 +183,7 @@ class Residuals:
         by_name = {
             each.term: shift for each, shift in zip(columns, shifts, strict=True) if each.block == "frontier"
         }
-        largest = max(names, key=lambda name: abs(by_name[name]) * design.variables[name].std())
+        largest = max(free, key=lambda name: abs(by_name[name]) * design.variables[name].std())
         return Outcome(*found, size=by_name[largest], variable=largest)
 
     def period_means(self, autocorrelation: float = 0.0) -> Outcome | None:

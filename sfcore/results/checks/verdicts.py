@@ -113,7 +113,8 @@ class _Checker:
             return ""
         terms = {term.name for term in self.design.terms if len(term.factors) == 1}
         slopes = [each.block == "frontier" and each.term in terms for each in found.parameters]
-        ratios = (np.sqrt(np.diag(found.clustered())) / found.errors)[slopes]
+        errors = np.where(found.errors > 0, found.errors, np.nan)
+        ratios = (np.sqrt(np.diag(found.clustered())) / errors)[slopes]
         ratios = ratios[np.isfinite(ratios)]
         if not len(ratios):
             return ""
@@ -309,7 +310,7 @@ class _Checker:
 
     def spatial(self, spare: Weights | None) -> Check:
         code, design, model = "spatial-residuals", self.design, self.model
-        used = [design.weights[name] for name in networks(model, "v") or used_weights(model)]
+        used = [design.weights[name] for name in networks(model, "v") or used_weights(model, design.frontier)]
         if not (matrices := used or ([spare] if spare else [])):
             return Check(code=code, untested="it needs weights")
         allowed_by = "the neighbours' shocks, γ" if networks(model, "v") else ""

@@ -113,7 +113,7 @@ def test_an_unbalanced_panel_is_refused_with_its_largest_balanced_subset():
         ~((frame["period"] == 0) & (frame["unit"] < 10)) & ~((frame["period"] == 3) & (frame["unit"] == 20))
     ]
     with pytest.raises(
-        sfcore.InputError, match=r"11 observations are missing.*29 units from 1 to 5.*balance = true"
+        sfcore.InputError, match=r"lacks 11 observations.*29 units from 1 to 5.*balance = true"
     ):
         fit_frame(frame, weights=networks, family="multi-network")
     fit = fit_frame(frame, weights=networks, family="multi-network", balance=True)

@@ -205,7 +205,7 @@ def test_what_fixed_intercepts_absorb_is_named_and_has_no_effect_or_elasticity()
     ("options", "message"),
     [
         ({"unit_intercepts": "persistent"}, "cannot be 'persistent' for 'sdf-csd'.*use the family 'sar-sf'"),
-        ({"unit_intercepts": "fixed"}, "needs a balanced panel.*balance = true.*'sar-sf'"),
+        ({"unit_intercepts": "fixed"}, "needs a balanced panel.*balance = true.*sar-sf"),
         (
             {"unit_intercepts": "fixed", "balance": True, "noise_determinants": ["z"]},
             "only without intercepts",

@@ -168,10 +168,10 @@ class MapView {
     return Boolean(this.raster) && this.centreOf(unit)[0] > this.raster.width / 2;
   }
 
-  // All links, drawn once for each raster.
+  // All links, drawn once for each raster and matrix.
   graph() {
-    const { raster, model } = this, { starts, others } = model.links[0];
-    if (raster.graph) return raster.graph;
+    const { raster, model } = this, matrix = model.matrixOf(model.links[0]), { starts, others } = matrix;
+    if (raster.graph?.matrix === matrix) return raster.graph.image;
     const pen = new OffscreenCanvas(raster.width, raster.height).getContext("2d");
     const centres = Array.from({ length: model.count }, (_, unit) => this.centreOf(unit));
     const ends = centres.map((_, unit) => Array.from(others.subarray(starts[unit], starts[unit + 1]), (other) => centres[other]));
@@ -187,7 +187,8 @@ class MapView {
       }
       pen.stroke();
     });
-    return (raster.graph = pen.canvas);
+    raster.graph = { matrix, image: pen.canvas };
+    return pen.canvas;
   }
 
   drawInsets(pen, theme) {

@@ -11,9 +11,11 @@ class Model {
     this.interval = data.interval && [data.interval.low, data.interval.high].map((ends) => table(Float64Array, ends));
     this.links = data.links.map((each) => ({
       ...each,
-      starts: unpack(Int32Array, each.starts),
-      others: unpack(Int32Array, each.others),
-      weights: unpack(Float32Array, each.weights),
+      matrices: each.matrices.map(({ starts, others, weights }) => ({
+        starts: unpack(Int32Array, starts),
+        others: unpack(Int32Array, others),
+        weights: unpack(Float32Array, weights),
+      })),
     }));
     this.range = rangeOf(this.values);
     this.rankings = [];
@@ -114,8 +116,14 @@ class Model {
     return this.data.legends[frame][this.classes[frame][unit]]?.[0];
   }
 
+  // Links that change over time have a matrix for each frame.
+  matrixOf({ matrices }) {
+    return matrices[this.frame] ?? matrices[0];
+  }
+
   // [other unit, weight], the strongest first.
-  linksOf({ starts, others, weights }, unit) {
+  linksOf(links, unit) {
+    const { starts, others, weights } = this.matrixOf(links);
     const pairs = Array.from(others.subarray(starts[unit], starts[unit + 1]), (other, at) => [other, weights[starts[unit] + at]]);
     return pairs.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   }
