@@ -182,7 +182,10 @@ class Workspace:
         if (now["data"], now["map"]) != (then["data"], then["map"]):
             self.start_study(saved.study)
             return
-        used = {name: saved.study.settings.weights[name] for name in used_weights(saved.result.model)}
+        used = {
+            name: saved.study.settings.weights[name]
+            for name in used_weights(saved.result.model, saved.result.frontier)
+        }
         self.add_files(saved.study.changed(weights=used).source_files())
         self.project.settings, self.choices = (
             replace(saved.study.settings, weights=self.settings.weights | used),

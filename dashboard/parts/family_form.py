@@ -19,8 +19,8 @@ _SWITCHES = {
     "u": ("Neighbours' inefficiency, τ", "u: inefficiency spreads between neighbours."),
     "v": ("Neighbours' shocks, γ", "v: the noise is correlated between neighbours."),
 }
-# They answer a fault of the data, so they go along to any family that takes them.
-_OF_THE_PANEL = ("unit_intercepts", "mundlak")
+# They are about the data or the technology, so they go along to any family that takes them.
+_CARRIED = ("unit_intercepts", "mundlak", "constant_returns", "constraints")
 
 
 def form(workspace: Workspace, periods: int, units: int) -> None:
@@ -45,7 +45,7 @@ def choose(
     carried = {key: stored[key] for key in FOR_EVERY_FAMILY if key in stored}
     carried |= {
         key: stored[key]
-        for key in _OF_THE_PANEL
+        for key in _CARRIED
         if key in stored and family.name in families_taking(key, stored[key])
     }
     if "standard_errors" in family.options and any(each.clustered for each in remembered.values()):

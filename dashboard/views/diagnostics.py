@@ -32,7 +32,11 @@ def show(workspace: Workspace) -> None:
 
 
 def _matrix(workspace: Workspace, saved: SavedFit) -> str:
-    names = list(dict.fromkeys([*used_weights(saved.result.model), *saved.study.settings.weights]))
+    names = list(
+        dict.fromkeys(
+            [*used_weights(saved.result.model, saved.result.frontier), *saved.study.settings.weights]
+        )
+    )
     if not names:
         links.missing("This check needs weights. Build some, then fit the model again.", "Weights")
     return (
@@ -98,7 +102,7 @@ def _clusters(workspace: Workspace, saved: SavedFit) -> None:
     with st.spinner("Running 999 permutations"):
         clusters = saved.study.remembered(
             ("clusters", name, what, period),
-            lambda: diagnostics.local_clusters(values, saved.study.weights(name)),
+            lambda: diagnostics.local_clusters(values, saved.study.weights(name).in_period(period)),
         )
     if canvas := canvas_of(saved.study):
         on_page = explorer.prepared(

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard.parts import links, outputs, remedies, steps, text
+from dashboard.parts import explorer, links, map_exports, map_style, outputs, remedies, steps, text
 from dashboard.parts.bootstrap import bootstrap_panel
 from dashboard.parts.forms import Form
 from dashboard.workspace import Workspace
@@ -12,8 +12,11 @@ from sfcore.design.labels import Labels
 from sfcore.errors import InputError, count, quote
 from sfcore.export.printed import STARS_NOTE, stars_of
 from sfcore.figures.charts import study_charts
+from sfcore.figures.explorer.scenes import plain_explorer
+from sfcore.figures.maps.study_maps import canvas_or_blank, determinant_map
 from sfcore.narrative import findings, methods
 from sfcore.narrative.answers import answers
+from sfcore.results.determinant_effects import EFFECTS
 from sfcore.results.result import FitResult
 from sfcore.study.project import SavedFit
 
@@ -28,6 +31,8 @@ def show(workspace: Workspace) -> None:
         views["Checks"] = partial(_checks, fit)
     if fit.effects is not None:
         views["Effects"] = partial(_effects, fit)
+    if fit.determinant_effects is not None and fit.determinant_effects["estimate"].notna().any():
+        views["Determinants"] = partial(_determinants, workspace, saved)
     if len(fit.elasticities):
         views["Elasticities"] = partial(_elasticities, fit)
     if "draws" in fit.tables:
@@ -110,6 +115,38 @@ def _effects(fit: FitResult) -> None:
     )
     st.markdown("**For each unit.** Its spill-in comes from all other units; its spill-out goes to them.")
     outputs.table(fit.tables["unit_effects"], "unit-effects", labels=Labels(fit.frontier))
+
+
+def _determinants(workspace: Workspace, saved: SavedFit) -> None:
+    fit, form = saved.result, Form(workspace, "determinants")
+    labels, table = Labels(fit.frontier), fit.tables["determinant_effects"]
+    text.say(findings.read_determinants(fit))
+    spreads = table["estimate"][table["effect"] == "indirect"].abs().max() > 1e-12
+    rows = table if spreads else table[table["effect"] == "total"]
+    outputs.table(rows, "determinant-effects", level=fit.model.level, labels=labels)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        term = form.choose(
+            "term", "Map the effect of", {each: labels(each) for each in table["term"]}, width=260
+        )
+        effect = "total"
+        if spreads:
+            effect = form.switch("effect", "Effect", {each: each.capitalize() for each in EFFECTS}, "total")
+        st.space("stretch")
+        units = fit.tables["unit_determinant_effects"]
+        shown = units["estimate"][(units["term"] == term) & (units["effect"] == effect)]
+        style = map_style.choose(workspace, "determinants", diverging=bool(shown.min() < 0 < shown.max()))
+        on_page = explorer.prepared(
+            "determinants",
+            saved,
+            (term, effect, style, fit.frontier.labels),
+            lambda: plain_explorer(determinant_map(canvas_or_blank(saved.study), fit, term, effect, style)),
+        )
+        map_exports.buttons(workspace, on_page, "determinant-map")
+    if shown.max() - shown.min() < 0.05 * shown.abs().max():
+        st.caption("The effect is nearly the same in every unit: the colours show differences of under 5%.")
+    on_page.show("560px")
+    st.markdown("**For each unit**, as means over its periods")
+    outputs.table(units, "unit-determinant-effects", labels=labels)
 
 
 def _elasticities(fit: FitResult) -> None:

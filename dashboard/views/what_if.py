@@ -34,7 +34,9 @@ def show(workspace: Workspace) -> None:
         hint = "On a log, 0.1 is about 10% more."
         amount = form.number("amount", "Add", 0.1, -1e12, step=0.05, width=130, help=hint)
         term = form.choose("term", "to this variable", terms, width=210)
-        part = form.switch("part", "Map", _PARTS, "received" if used_weights(fit.model) else "total")
+        part = form.switch(
+            "part", "Map", _PARTS, "received" if used_weights(fit.model, fit.frontier) else "total"
+        )
         st.space("stretch")
         style = map_style.choose(workspace, _SCOPE, diverging=True, usual_scheme="natural")
         if units and amount:

@@ -5,6 +5,7 @@ from tests.helpers import HOSTILE
 def test_a_label_reaches_the_fit_and_its_tables_without_a_refit(user):
     user.sample("US states")
     user.go("Model")
+    user.click("Controls, lags, constraints and labels")
     user.click("Labels for tables and figures")
     user.fill("Label of log(pcap)", "Public capital")
     user.fill("Label of unemp", HOSTILE[2])

@@ -26,7 +26,7 @@ _SETTINGS = {
 
 
 def _spatial_study(workspace: Workspace) -> Study:
-    if not used_weights(steps.need_model(workspace).model):
+    if not used_weights(steps.need_model(workspace).model, workspace.settings.frontier):
         links.missing("The model has no spatial term, so the weights do not matter to it.", "Model")
     return workspace.snapshot()
 
@@ -114,7 +114,7 @@ def swept(workspace: Workspace) -> None:
         )
         return [key for key in possible if key in SWEEPABLE and not excluded.get(key)]
 
-    names = [name for name in used_weights(study.model) if keys(weights[name])]
+    names = [name for name in used_weights(study.model, study.settings.frontier) if keys(weights[name])]
     if not names:
         links.missing("The model's weights have no cut-off, bandwidth, order or k to vary.", "Weights")
     form = Form(workspace, "sweep")

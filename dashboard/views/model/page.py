@@ -1,21 +1,33 @@
 """Model: the variables, the family and its spatial terms, and the fit."""
 
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.parts import family_form, jobs, links, steps, text
 from dashboard.parts.forms import Form
+from dashboard.views.model import constraints, presets
 from dashboard.workspace import Workspace
 from sfcore.analysis.diagnostics import least_squares_skew
 from sfcore.data.panel import Panel
 from sfcore.data.suggest import guess_variables, offered_terms, usual_term
 from sfcore.design.balance import Unbalanced
+from sfcore.design.design import Design
 from sfcore.errors import InputError, listing, p_text
-from sfcore.models.terms import used_weights
+from sfcore.models.terms import networks, used_weights
 from sfcore.settings.frontier import FrontierSettings
 
 _EXPRESSIONS = "Pick from the list, or type an expression such as log(gsp / emp) or region == 'West'."
+_FURTHER = (
+    "controls",
+    "categorical",
+    "other_outputs",
+    "noise_determinants",
+    "lagged_inputs",
+    "lagged_determinants",
+)
 
 
 def show(workspace: Workspace) -> None:
@@ -25,17 +37,24 @@ def show(workspace: Workspace) -> None:
         links.missing(f"The panel has no number column. {next(iter(panel.faults.values()), '')}", "Data")
     top = st.container(border=True)
     left, right = st.columns(2, gap="large")
+    preset, of_constraints, problem, design = left.container(), None, None, None
     try:
         with left:
             family_form.form(workspace, len(panel.periods), len(panel.units))
         with right:
-            _variables(workspace, panel)
+            of_constraints = _variables(workspace, panel)
     except InputError as error:
-        with top:
-            text.error(error)
-        return
+        problem = error
+    with preset:
+        presets.offer(workspace)
     with top:
-        _fit_bar(workspace)
+        if problem:
+            text.error(problem)
+        else:
+            design = _fit_bar(workspace)
+    if of_constraints:
+        with of_constraints, suppress(InputError):  # the fit bar shows any fault
+            constraints.form(workspace, design)
 
 
 def _first_guess(panel: Panel) -> dict[str, object]:
@@ -46,17 +65,20 @@ def _first_guess(panel: Panel) -> dict[str, object]:
     }
 
 
-def _variables(workspace: Workspace, panel: Panel) -> None:
+def _variables(workspace: Workspace, panel: Panel) -> DeltaGenerator:
+    """Returns the place for the constraints, which can be offered only once the terms are known."""
     stored = workspace.settings.frontier
     entries = Form(workspace, "frontier", stored.to_dict() if stored else _first_guess(panel))
     values, aside = entries.values, workspace.choices.setdefault("set-aside", {})
     logs, plain = offered_terms(panel)
 
-    def only_if(applies: bool, name: str, label: str, options: list[str], hint: str) -> None:
+    def only_if(
+        applies: bool, name: str, label: str, options: list[str], hint: str, typed: bool = True
+    ) -> None:
         """Terms that do not apply are set aside, and come back when they do."""
         if applies:
             values.setdefault(name, aside.pop(name, []))
-            entries.several(name, label, options, typed=True, help=hint)
+            entries.several(name, label, options, typed=typed, help=hint)
         elif values.get(name):
             aside[name] = values.pop(name)
 
@@ -81,19 +103,33 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
         logs + plain,
         "The first divides the dependent variable and the other prices.",
     )
-    family = workspace.settings.model.description
+    model = workspace.settings.model
+    family = model.description
+    of_the_mean = family.options.get("mean_determinants")
+    only_if(
+        bool(of_the_mean and (not of_the_mean.only or of_the_mean.only.holds(model))),
+        "mean_determinants",
+        "Determinants of mean inefficiency, m",
+        plain + logs,
+        "They shift the mean of the truncated normal, as in Battese and Coelli (1995).",
+    )
     only_if(
         "determinants" in family.options,
         "determinants",
         "Determinants of inefficiency, z",
         plain + logs,
-        "What makes a unit more or less efficient.",
+        "What makes a unit more or less efficient. They scale its inefficiency.",
     )
     if family.without_determinants and not values.get("determinants"):
         st.caption(f":orange[{family.without_determinants}]")
     if aside.get("determinants"):
         text.caption(
             f"This family takes no determinants, so these are set aside: {', '.join(aside['determinants'])}."
+        )
+    if aside.get("mean_determinants"):
+        text.caption(
+            "Only the classical frontier's truncated normal has determinants of its mean, "
+            f"so these are set aside: {', '.join(aside['mean_determinants'])}."
         )
     with st.container(horizontal=True):
         entries.flag(
@@ -104,10 +140,8 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
         )
         entries.flag("period_dummies", "Period dummies", disabled=len(panel.periods) < 2)
     with st.expander(
-        "Controls and further outputs",
-        expanded=any(
-            values.get(name) for name in ("controls", "categorical", "other_outputs", "noise_determinants")
-        ),
+        "Controls, lags, constraints and labels",
+        expanded=bool(model.constraints) or any(values.get(name) for name in _FURTHER),
         key="further-terms",
     ):
         entries.several(
@@ -134,12 +168,37 @@ def _variables(workspace: Workspace, panel: Panel) -> None:
             logs + plain,
             "What makes the noise larger or smaller.",
         )
-    if "output" not in values:
-        raise InputError(f"Choose the dependent variable: {dependent}, y.")
-    _labels(workspace, values)
+        determinants = list(
+            dict.fromkeys([*values.get("determinants", ()), *values.get("mean_determinants", ())])
+        )
+        only_if(
+            bool("lagged_determinants" in family.options and workspace.settings.weights and determinants),
+            "lagged_determinants",
+            "Determinants that are also lagged",
+            determinants,
+            "The neighbours' values of these are determinants too.",
+            typed=False,
+        )
+        if "output" not in values:
+            raise InputError(f"Choose the dependent variable: {dependent}, y.")
+        _lagged_inputs(entries, shown=bool(networks(model, "x")))
+        of_constraints = st.container()
+        _labels(workspace, values)
     frontier = FrontierSettings(**values)
     workspace.change(frontier=frontier)
     workspace.relabel_fits(frontier)
+    return of_constraints
+
+
+def _lagged_inputs(entries: Form, shown: bool) -> None:
+    """With all of them chosen, an input that is added later is lagged too."""
+    values = entries.values
+    stored = values.pop("lagged_inputs", None)
+    offered = FrontierSettings(**{**values, "labels": {}}).laggable
+    chosen = offered if stored is None else [name for name in stored if name in offered]
+    if shown:
+        chosen = entries.several("lagged_inputs", "Inputs that are lagged", offered, chosen)
+    values["lagged_inputs"] = None if set(chosen) == set(offered) and chosen != stored else chosen
 
 
 def _labels(workspace: Workspace, values: dict[str, Any]) -> None:
@@ -153,15 +212,17 @@ def _labels(workspace: Workspace, values: dict[str, Any]) -> None:
     values["labels"] = {name: label for name, label in typed.items() if label}
 
 
-def _fit_bar(workspace: Workspace) -> None:
+def _fit_bar(workspace: Workspace) -> Design | None:
     study = workspace.study
     formula, action = st.columns([5, 1], vertical_alignment="center")
-    problem, skew = None, None
+    problem, skew, design = None, None, None
     try:
         assert study.settings.frontier is not None
         lines = study.model.description.equation(study.settings.frontier, study.model)
         formula.latex(r"\begin{gathered}" + r" \\[2pt] ".join(lines) + r"\end{gathered}")
-        if unfinished := set(used_weights(study.model)) & set(workspace.choices.get("weights-drafts", {})):
+        if unfinished := set(used_weights(study.model, study.settings.frontier)) & set(
+            workspace.choices.get("weights-drafts", {})
+        ):
             raise InputError(
                 f"The weights {listing(unfinished)} are not finished. Complete them on the Weights page."
             )
@@ -181,7 +242,7 @@ def _fit_bar(workspace: Workspace) -> None:
         workspace.change(model=workspace.settings.model.replace(balance=True))
         workspace.reset_widgets()
         st.rerun()
-    if skew:
+    if design and skew:
         verdict = (
             f"as inefficiency would make it ({p_text(skew.p_value)})"
             if skew.as_expected
@@ -194,3 +255,4 @@ def _fit_bar(workspace: Workspace) -> None:
         text.notices(
             (notice for notice in design.notices if notice.code in ("dropped-rows", "islands")), folded=True
         )
+    return design

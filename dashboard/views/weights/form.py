@@ -35,6 +35,7 @@ _NORMALISATIONS = {
     "max": "Divide by the largest element",
     "none": "Leave as built",
 }
+_BY_PERIOD = "A matrix for each period"
 _ISLANDS = {"keep": "Keep them", "nearest": "Link each to its nearest unit", "drop": "Drop them"}
 
 
@@ -178,9 +179,8 @@ def _within_reach(entries: Form, kind: str) -> bool:
 
 def _economic(entries: Form) -> bool:
     panel = entries.workspace.study.joined_panel
-    entries.typed(
-        "column", "Variable (its mean over time)", panel.number_columns, placeholder="Choose or type"
-    )
+    entries.typed("column", "Variable", panel.number_columns, placeholder="Choose or type")
+    entries.flag("by_period", _BY_PERIOD, help="Otherwise, the variable's mean over time is used.")
     entries.number("k", "Only the most alike (k)", default=None, low=1, placeholder="All units")
     _power(entries, "Power of 1/difference")
     return "column" in entries.values
@@ -218,6 +218,9 @@ def _file(entries: Form) -> bool:
     }
     if entries.choose("values", "The file's numbers are", meanings) == "distances":
         _power(entries)
+    entries.line(
+        "period", "Period column", placeholder="None: the same links in all periods", help="Of an edge list."
+    )
     with st.expander("How the file is read"):
         _reading_options(entries)
     return True
@@ -257,6 +260,7 @@ def _overlap(entries: Form) -> bool:
     with right:
         area = "area" if "area" in columns else columns[min(1, len(columns) - 1)]
         entries.choose("area", "Area", columns, default=area)
+    entries.flag("by_period", _BY_PERIOD, help="Otherwise, the mean over the periods is used.")
     with st.expander("Periods, types and coordinates"):
         entries.choose("period", "Period", optional("Automatic: a column named period", columns))
         column = entries.choose("type", "Type", optional("Automatic: a column named type", columns)) or "type"

@@ -1,5 +1,6 @@
 """Weights: who counts as whose neighbour."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -108,23 +109,36 @@ def _following(model: ModelSettings, old: str, new: str | None) -> ModelSettings
     return model.replace(weights=names or None)
 
 
-def _describe(workspace: Workspace, weights: Weights) -> None:
-    summary = weights.summary()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f"{_headline(summary)} · {NORMALISATIONS[weights.normalize]}", width="stretch")
-        links.link("Model", "Next: Model")
-    text.notices([*weights.island_notices(), *weights.notices], names=unit_names(workspace.study))
-    canvas, on_page = canvas_of(workspace.study), None
+def _describe(workspace: Workspace, every: Weights) -> None:
+    """Weights that change over time are described in the period that the map shows."""
+    canvas, on_page, period = canvas_of(workspace.study), None, ""
     if canvas:
         on_page = explorer.prepared(
-            "weights", weights, id(canvas), lambda: Explorer(weights_map(canvas, weights), charts=False)
+            "weights", every, id(canvas), lambda: Explorer(weights_map(canvas, every), charts=False)
         )
+        period = on_page.view.frames[0]
+    elif every.by_period:
+        period = Form(workspace, "weights").choose("period", "Period", list(every.by_period), width=160)
+    weights = every.in_period(period)
+    summary = weights.summary()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        when = f"In {text.plain(period)}: " if period else ""
+        st.markdown(f"{when}{_headline(summary)} · {NORMALISATIONS[weights.normalize]}", width="stretch")
+        links.link("Model", "Next: Model")
+    text.notices([*weights.island_notices(), *weights.notices], names=unit_names(workspace.study))
+    if on_page:
         on_page.show("500px")
     with st.container(horizontal=True, horizontal_alignment="right"):
         if on_page:
             map_exports.buttons(workspace, on_page, "weights-map")
         with st.popover("Export weights", icon=":material/download:"):
-            _downloads(weights)
+            if period:
+                name = f"{every.name}.csv"
+                outputs.download(
+                    "Edge list of all periods", partial(write_weights, every, ".csv"), name, width="stretch"
+                )
+                text.caption(f"Of {period} alone:")
+            _downloads(replace(weights, name=f"{weights.name}-{period}") if period else weights)
     names = canvas.names if canvas else {}
     histogram, one_unit = st.columns(2)
     with histogram:
