@@ -7,9 +7,9 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import dashboard, fits, panels, peers
+from tests.benchmarks import applied, dashboard, files, fits, panels, peers
 
-CASES = {**fits.CASES, **panels.CASES, **peers.CASES, **dashboard.CASES}
+CASES = {**fits.CASES, **panels.CASES, **applied.CASES, **files.CASES, **peers.CASES, **dashboard.CASES}
 
 
 def main(words):

@@ -5,8 +5,6 @@ import statistics
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import geopandas
@@ -22,6 +20,7 @@ from sfcore.models.settings import ModelSettings
 from sfcore.results.fitting import fit_design
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.settings.simulation import SimulationSettings
+from tests.benchmarks.files import alone, peak_gigabytes
 from tests.helpers import blank_panel, changed, column, fresh
 
 
@@ -86,20 +85,13 @@ def all_specifications():
 
 
 def _national():
-    import resource
-
     fitting, analysis, _ = fit_times(*drawn((150, 200), 10), repeats=1)
-    return (
-        fitting,
-        analysis,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6),
-    )
+    return fitting, analysis, peak_gigabytes()
 
 
 def scale():
     county, county_analysis, _ = fit_times(*drawn((50, 62), 10))
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # on its own, for its peak memory
-        national, national_analysis, gigabytes = pool.submit(_national).result()
+    national, national_analysis, gigabytes = alone(_national)
     yield within("`yxuv`, 3,100 × 10", 2, county)
     yield (
         "`yxuv`, 30,000 × 10",
