@@ -66,3 +66,10 @@ def test_before_you_publish_prints_what_the_fits_give(sample):
         ]
         failed = ", ".join(f"`{each}`" for each in fit.checks.query("not passed")["check"]) or "None"
         assert f"| {' | '.join(cells).replace('-', '−')} | {failed} |" in page
+
+
+def test_the_windows_commands_use_nothing_that_powershell_5_lacks():
+    (commands,) = re.findall(
+        r"```powershell\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S
+    )
+    assert "frontier-atlas" in commands and not re.search(r"&&|\|\||/bin/|python3", commands)
