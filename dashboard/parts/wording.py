@@ -79,6 +79,7 @@ _PHRASES = {
     r"under \[geometry\.matches\]": "under “Pair units with shapes”",
     r"with drop = \{[^}]*\}": "with “Drop rows by”",
     r'set unit = \["([^"]*)", [^]]*\]': r"choose '\1' under “Within”",
+    r'time, set period = "([^"]*)"?': r"time, set “Period column” to '\1'",
     r"In \[geometry\], set": "On the Data page, set",
     r"Give its file in \[geometry\]": "Give its file on the Data page",
     r"Add \[geometry\]": "Add one on the Data page",
