@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from sfcore.design.design import Design
+from sfcore.numerics.factorisation import factorise
 from sfcore.numerics.optimise import transform_covariance
 from sfcore.numerics.patches import Patch, patches
-from sfcore.numerics.spatial_filter import factorise
 from sfcore.numerics.stacked import StackedFilter
 from sfcore.types import Array
 

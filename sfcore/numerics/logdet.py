@@ -27,8 +27,8 @@ class InterpolatedLogDet:
     A panel whose last coefficients are not that small, as with some complex spectra, doubles its nodes.
     """
 
-    def __init__(self, exact: Callable[[float], float], lower: float, upper: float, threaded: bool) -> None:
-        self._exact, self._lower, self._upper, self._threaded = exact, lower, upper, threaded
+    def __init__(self, exact: Callable[[float], float], lower: float, upper: float) -> None:
+        self._exact, self._lower, self._upper = exact, lower, upper
         self._origin = math.log(-lower / upper) - 0.2 * _PANEL_WIDTH  # small negative ρ share the first panel
         self._panels: dict[int, Array] = {}
 
@@ -49,7 +49,7 @@ class InterpolatedLogDet:
         for degree in (18, 36, 72):
             nodes = chebyshev.chebpts2(degree + 1)
             new = [node for node in nodes if node not in values]
-            values.update(zip(new, in_threads(at, new) if self._threaded else map(at, new), strict=True))
+            values.update(zip(new, in_threads(at, new), strict=True))
             series = chebyshev.chebfit(nodes, [values[node] for node in nodes], degree)
             if np.abs(series[-2:]).max() < 1e-10 * np.abs(series).max():
                 break

@@ -1,18 +1,20 @@
 """The multiplier M = (I − Σ ρ_m W_m)⁻¹: its products and exact diagonals, without forming it."""
 
-import itertools
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from sfcore.numerics.spatial_filter import Solver, factorise
+from sfcore.numerics.factorisation import Solver, elimination_for, factorise, is_large_and_sparse
+from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 
-_SMALLEST_BLOCK = 48
-_LARGEST_BLOCK = 2_500
+if TYPE_CHECKING:
+    from sfcore.numerics.elimination import Factors
+
+_COLUMNS_AT_ONCE = 512
 
 
 def combined(size: int, rhos: Sequence[float], matrices: Sequence[sparse.csr_array]) -> sparse.csr_array:
@@ -26,12 +28,31 @@ class Multiplier:
     def __init__(self, size: int, rhos: Sequence[float], matrices: Sequence[sparse.csr_array]) -> None:
         self.size = size
         self.identity = sparse.eye_array(size, format="csr")
-        self.feedback = combined(size, rhos, matrices)
-        self._system = self.identity - self.feedback
+        self._rhos, self._matrices = rhos, matrices
+        self.spreads = any(rho and matrix.nnz for rho, matrix in zip(rhos, matrices, strict=True))
+
+    @cached_property
+    def feedback(self) -> sparse.csr_array:
+        return combined(self.size, self._rhos, self._matrices)
+
+    @cached_property
+    def _system(self) -> sparse.csr_array:
+        return self.identity - self.feedback
+
+    def _eliminated_within(self, links: sparse.csr_array) -> "Factors | None":
+        if not is_large_and_sparse(links):
+            return None
+        plan = elimination_for(links)
+        return plan.factorise(plan.values_of(self._system))
+
+    @cached_property
+    def _eliminated(self) -> "Factors | None":
+        return self._eliminated_within(self.feedback) if self.spreads else None
 
     @cached_property
     def _factors(self) -> tuple[Solver, float]:
-        return factorise(self._system)
+        found = self._eliminated
+        return (found.solver, found.logdet) if found else factorise(self._system)
 
     @property
     def solver(self) -> Solver:
@@ -57,7 +78,7 @@ class Multiplier:
         """
         parts = []
         for factor, diagonal in zip(factors, self.diagonals(factors), strict=True):
-            rows, columns = self.solver.solve(factor.sum(axis=1)), factor.T @ self.column_sums
+            rows, columns = self.solver.solve(factor.sum(axis=1)), self.column_sums @ factor
             parts.append([diagonal, rows - diagonal, columns - diagonal])
         return np.array(parts)
 
@@ -68,73 +89,74 @@ class Multiplier:
 
     def entries(self, pattern: sparse.csr_array) -> sparse.csr_array:
         """M where `pattern` has an entry. It may have others too."""
-        if not self.feedback.nnz:
+        if not self.spreads:
             return self.identity
-        wanted = sparse.csr_array(abs(pattern))
-        links = wanted + abs(self._system)
-        order, edges = _tridiagonal_blocks(sparse.csr_array(links + links.T))
-        if np.diff(edges).max() > _LARGEST_BLOCK:
-            return self._entries_by_solves(wanted.tocoo())
-        system, wanted = (matrix[order][:, order] for matrix in (self._system, wanted))
-        back = np.argsort(order)
-        return _selected_inverse(system, wanted.tocoo(), edges)[back][:, back]
+        links = abs(pattern) + abs(self._system)
+        own = self._eliminated
+        if own and (own.elimination.pattern + links).nnz == own.elimination.pattern.nnz:
+            return own.inverse
+        wider = self._eliminated_within(links)
+        return wider.inverse if wider else self._entries_by_solves(sparse.coo_array(pattern))
 
     def _entries_by_solves(self, wanted: sparse.coo_array) -> sparse.csr_array:
         values = np.empty(wanted.nnz)
-        for start in range(0, self.size, 256):
-            columns = self.solver.solve(np.eye(self.size, min(256, self.size - start), -start))
-            here = (wanted.col >= start) & (wanted.col < start + 256)
+        for start in range(0, self.size, _COLUMNS_AT_ONCE):
+            width = min(_COLUMNS_AT_ONCE, self.size - start)
+            columns = self.solver.solve(np.eye(self.size, width, -start))
+            here = (wanted.col >= start) & (wanted.col < start + width)
             values[here] = columns[wanted.row[here], wanted.col[here] - start]
         return sparse.csr_array((values, wanted.coords), wanted.shape)
 
 
+class _OfOneMatrix(Multiplier):
+    """It uses what the matrix's filter has already worked out."""
+
+    def __init__(self, rho: float, spatial: SpatialFilter) -> None:
+        super().__init__(spatial.size, [rho], [spatial.matrix])
+        self._rho, self._filter = rho, spatial
+
+    @cached_property
+    def _eliminated(self) -> "Factors | None":
+        return self._filter.eliminated(self._rho)
+
+    @property
+    def solver(self) -> Solver:
+        return self._filter.solver(self._rho) if self._filter.has_eigenvectors else super().solver
+
+    def _power(self, factor: sparse.csr_array) -> int | None:
+        """Which power of the matrix it is, if 0 or 1."""
+        is_identity = factor.nnz == self.size and (factor.diagonal() == 1).all()
+        return 0 if is_identity else 1 if factor is self._filter.matrix else None
+
+    def diagonals(self, factors: Sequence[sparse.csr_array]) -> list[Array]:
+        powers = [power for power in map(self._power, factors) if power is not None]
+        if len(powers) == len(factors):
+            if self._filter.has_eigenvectors:
+                return [self._filter.diagonal(self._rho, power) for power in powers]
+            if self._eliminated:
+                inverse = self._eliminated.inverse
+                return [
+                    inverse.multiply(self._filter.transposed).sum(axis=1) if power else inverse.diagonal()
+                    for power in powers
+                ]
+        return super().diagonals(factors)
+
+    def entries(self, pattern: sparse.csr_array) -> sparse.csr_array:
+        if self._power(pattern) == 0 and (self._filter.has_eigenvectors or self._eliminated):
+            return sparse.diags_array(self.diagonal, format="csr")
+        return super().entries(pattern)
+
+
+def multiplier_of(size: int, rhos: Sequence[float], filters: Sequence[SpatialFilter]) -> Multiplier:
+    if len(filters) == 1 and rhos[0] and filters[0].matrix.nnz:
+        return _OfOneMatrix(rhos[0], filters[0])
+    return Multiplier(size, rhos, [each.matrix for each in filters])
+
+
 def in_series(outer: Multiplier, inner: Multiplier) -> Multiplier:
     """The product of two multipliers, which is the inverse of (I − inner's feedback)(I − outer's)."""
-    if not (outer.feedback.nnz and inner.feedback.nnz):
-        return outer if outer.feedback.nnz else inner
+    if not (outer.spreads and inner.spreads):
+        return outer if outer.spreads else inner
     return Multiplier(
         outer.size, [1, 1, -1], [outer.feedback, inner.feedback, inner.feedback @ outer.feedback]
     )
-
-
-def _tridiagonal_blocks(pattern: sparse.csr_array) -> tuple[Array, list[int]]:
-    """An order of the units, and cuts in it such that links join only the same or adjacent blocks."""
-    order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
-    permuted = pattern[order][:, order]
-    reach = np.maximum.accumulate(np.maximum.reduceat(permuted.indices, permuted.indptr[:-1]))
-    edges = [0, min(_SMALLEST_BLOCK, len(order))]
-    while edges[-1] < len(order):
-        edges.append(min(max(int(reach[edges[-1] - 1]) + 1, edges[-1] + _SMALLEST_BLOCK), len(order)))
-    return order, edges
-
-
-def _selected_inverse(
-    system: sparse.csr_array, wanted: sparse.coo_array, edges: list[int]
-) -> sparse.csr_array:
-    """Block elimination forward, then the three central block diagonals of the inverse backward."""
-    blocks = [slice(start, end) for start, end in itertools.pairwise(edges)]
-    pivots: list[Array] = []
-    for index, block in enumerate(blocks):
-        schur = system[block, block].toarray()
-        if index:
-            before = blocks[index - 1]
-            schur -= system[block, before] @ pivots[-1] @ system[before, block]
-        pivots.append(np.linalg.inv(schur))
-    values = np.empty(wanted.nnz)
-
-    def add(inverse_block: Array, rows: slice, columns: slice) -> None:
-        span = np.arange(*np.searchsorted(wanted.row, [rows.start, rows.stop]))
-        here = span[(wanted.col[span] >= columns.start) & (wanted.col[span] < columns.stop)]
-        values[here] = inverse_block[wanted.row[here] - rows.start, wanted.col[here] - columns.start]
-
-    centre = pivots.pop()
-    add(centre, blocks[-1], blocks[-1])
-    for block, after in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
-        pivot = pivots.pop()
-        right, left = pivot @ system[block, after], system[after, block] @ pivot
-        above, below = -right @ centre, -centre @ left
-        centre = pivot - above @ left
-        add(above, block, after)
-        add(below, after, block)
-        add(centre, block, block)
-    return sparse.csr_array((values, wanted.coords), wanted.shape)

@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import linalg as sparse_linalg
 
+from sfcore.numerics.factorisation import SMALL, elimination_for, is_large_and_sparse
 from sfcore.numerics.multiplier import Multiplier
 from sfcore.numerics.optimise import Evaluation
-from sfcore.numerics.spatial_filter import SMALL, SpatialFilter, inside
+from sfcore.numerics.spatial_filter import SpatialFilter, inside
 from sfcore.types import Array
 
 _DENSE_UNITS = 700
@@ -21,6 +22,9 @@ class Networks:
         self.filters, self.size = filters, filters[0].size
         self.matrices = [each.matrix for each in filters]
         self._norms = np.array([each.row_sums.max() for each in filters])
+        links = sum(self.matrices[1:], self.matrices[0])
+        # Holding it lets every point of a search share one analysis.
+        self._plan = elimination_for(links) if len(filters) > 1 and is_large_and_sparse(links) else None
 
     def box(self) -> tuple[Array, Array]:
         if len(self.filters) > 1:

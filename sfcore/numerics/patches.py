@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sfcore.numerics.spatial_filter import is_dense
+from sfcore.numerics.factorisation import is_dense
 from sfcore.types import Array
 
 _WHOLE_MAP = 1_000  # up to this many units, one patch holds them all

@@ -1,52 +1,27 @@
 """The filter I − ρW for one matrix: its feasible range, its log-determinant and solves with it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from sfcore import limits
-from sfcore.numerics.banded import Banded
+from sfcore.numerics.factorisation import (
+    Solver,
+    elimination_for,
+    factorise,
+    is_dense,
+    is_large_and_sparse,
+)
 from sfcore.numerics.logdet import InterpolatedLogDet, spectral_logdet
 from sfcore.types import Array
 
+if TYPE_CHECKING:
+    from sfcore.numerics.elimination import Elimination, Factors
+
 _EDGE = 1e-4  # a spatial parameter stays this share inside its range
-SMALL = 400  # up to this many units, a dense eigendecomposition is the fastest route
-_WIDEST_BAND = 200  # a banded Cholesky factor this wide still beats sparse LU
-_MOST_ITERATIONS = 32  # beyond this, factorising is cheaper than iterating
-
-
-@dataclass(frozen=True)
-class Solver:
-    """Apply (I − ρW)⁻¹, or its transpose, to the columns of a matrix."""
-
-    solve: Callable[[Array], Array]
-    solve_transposed: Callable[[Array], Array]
-
-
-def is_dense(matrix: sparse.csr_array) -> bool:
-    size = matrix.shape[0]
-    return size <= limits.DENSE_UNITS and matrix.nnz > 0.08 * size**2
-
-
-def factorise(system: sparse.csr_array) -> tuple[Solver, float]:
-    """A solver for a filter, and the log of the size of its determinant."""
-    if is_dense(system):
-        factors = linalg.lu_factor(system.toarray(), check_finite=False)
-        solver = Solver(
-            lambda b: linalg.lu_solve(factors, b, check_finite=False),
-            lambda b: linalg.lu_solve(factors, b, trans=1, check_finite=False),
-        )
-        return solver, float(np.log(np.abs(np.diag(factors[0]))).sum())
-    lu = sparse_linalg.splu(
-        system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
-    )
-    return Solver(lu.solve, lambda b: lu.solve(b, "T")), float(np.log(np.abs(lu.U.diagonal())).sum())
 
 
 def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
@@ -60,7 +35,9 @@ def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
     size = matrix.shape[0]
     log_ratio = np.log(matrix.data) - np.log(transposed.data)
     log_scale = np.zeros(size)
-    if np.abs(log_ratio).max(initial=0) > 1e-13:
+    if matrix.nnz == size * (size - 1) and not matrix.diagonal().any():  # all are linked to the first
+        log_scale[1:] = log_ratio[: size - 1] / 2
+    elif np.abs(log_ratio).max(initial=0) > 1e-13:
         roots = np.unique(csgraph.connected_components(matrix, directed=False)[1], return_index=True)[1]
         depth, parent, _ = csgraph.dijkstra(
             matrix, indices=roots, unweighted=True, min_only=True, return_predecessors=True
@@ -69,12 +46,17 @@ def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
         steps = 0.5 * (
             np.log(matrix[parent[children], children]) - np.log(matrix[children, parent[children]])
         )
-        for child, step in zip(children, steps, strict=True):
-            log_scale[child] = log_scale[parent[child]] + step
+        for level in np.split(np.arange(len(children)), np.flatnonzero(np.diff(depth[children])) + 1):
+            log_scale[children[level]] = log_scale[parent[children[level]]] + steps[level]
     rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
     mismatch = 2 * (log_scale[rows] - log_scale[matrix.indices]) + log_ratio
     well_scaled = np.ptp(log_scale) < 9
     return np.exp(log_scale) if well_scaled and np.abs(mismatch).max(initial=0) < 1e-11 else None
+
+
+def _times(matrix: Any, columns: Array) -> Array:
+    """For a dense matrix stored by rows and a few columns, BLAS is quickest this way round."""
+    return (columns.T @ matrix.T).T if isinstance(matrix, np.ndarray) else matrix @ columns
 
 
 class SpatialFilter:
@@ -83,9 +65,18 @@ class SpatialFilter:
         self.matrix.sort_indices()
         self.size = matrix.shape[0]
         self._dense = is_dense(self.matrix)
-        self._spectral = self._dense or self.size <= SMALL
+        self._spectral = not is_large_and_sparse(self.matrix)
         self.operator: Any = self.matrix.toarray() if self._dense else self.matrix
-        self.transposed: Any = self.operator.T if self._dense else self.matrix.T.tocsr()
+
+    @cached_property
+    def transposed(self) -> Any:
+        return self.operator.T.copy() if self._dense else self.matrix.T.tocsr()
+
+    def lag(self, columns: Array) -> Array:
+        return _times(self.operator, columns)
+
+    def lag_transposed(self, columns: Array) -> Array:
+        return _times(self.transposed, columns)
 
     @cached_property
     def row_sums(self) -> Array:
@@ -104,8 +95,9 @@ class SpatialFilter:
     def _eigensystem(self) -> tuple[Array, Array, Array]:
         """W = right · diag(values) · left."""
         assert self._scale is not None
-        values, vectors = np.linalg.eigh(self._symmetric.toarray())
-        return values, vectors / self._scale[:, None], vectors.T * self._scale
+        values, vectors = np.linalg.eigh(self.matrix.toarray() * self._scale[:, None] / self._scale)
+        right, left = vectors / self._scale[:, None], vectors.T * self._scale
+        return values, np.ascontiguousarray(right), np.ascontiguousarray(left)
 
     @cached_property
     def _eigenvalues(self) -> Array:
@@ -155,20 +147,36 @@ class SpatialFilter:
         lowest, highest = self.spectrum
         return (1 / lowest, 1 / highest) if highest else (-np.inf, np.inf)
 
-    def _system(self, rho: float) -> sparse.csr_array:
-        return sparse.eye_array(self.size, format="csr") - rho * self.matrix
-
     @cached_property
-    def _banded(self) -> Banded | None:
-        banded = None if self._scale is None else Banded(self._symmetric)
-        return banded if banded and banded.width <= _WIDEST_BAND else None
+    def _elimination(self) -> tuple["Elimination", Array, Array]:
+        """With the values of I and of W in its order."""
+        plan = elimination_for(self.matrix)
+        return plan, plan.identity, plan.values_of(self.matrix)
 
-    def _exact_logdet(self, rho: float) -> float:
-        return self._banded.logdet(rho) if self._banded else factorise(self._system(rho))[1]
+    def eliminated(self, rho: float) -> "Factors | None":
+        """None for a small or dense matrix, and where rows must be exchanged."""
+        if self._spectral:
+            return None
+        plan, identity, links = self._elimination
+        return plan.factorise(identity - rho * links)
+
+    def _factorised(self, rho: float) -> tuple[Solver, float]:
+        if factors := self.eliminated(rho):
+            return factors.solver, factors.logdet
+        return factorise(sparse.eye_array(self.size, format="csr") - rho * self.matrix)
+
+    @property
+    def has_eigenvectors(self) -> bool:
+        return self._spectral and self._scale is not None
+
+    def diagonal(self, rho: float, power: int) -> Array:
+        """Of (I − ρW)⁻¹ times a power of W, from the eigenvectors."""
+        values, right, left = self._eigensystem
+        return np.einsum("ik,k,ki->i", right, values**power / (1 - rho * values), left)
 
     @cached_property
     def _interpolated(self) -> InterpolatedLogDet:
-        return InterpolatedLogDet(self._exact_logdet, *self.bounds, threaded=self._banded is None)
+        return InterpolatedLogDet(lambda rho: self._factorised(rho)[1], *self.bounds)
 
     def logdet(self, rho: float) -> Array:
         """log|I − ρW| and its first two derivatives."""
@@ -179,54 +187,17 @@ class SpatialFilter:
     def solver(self, rho: float) -> Solver:
         if rho == 0 or not self.matrix.nnz:
             return Solver(np.copy, np.copy)
-        if self._scale is not None and self._spectral:
+        if self._spectral and self._scale is not None:
             values, right, left = self._eigensystem
-            gain = (1 / (1 - rho * values))[:, None]
-            return Solver(lambda b: right @ (gain * (left @ b)), lambda b: left.T @ (gain * (right.T @ b)))
-        if self._scale is None:
-            return factorise(self._system(rho))[0]
-        banded, scale = self._banded, self._scale[:, None]
-        if iterative := self._chebyshev(rho):
-            return iterative
-        if banded:
-            factor = banded.cholesky(rho)
+            gain, square = (1 / (1 - rho * values))[:, None], self._scale[:, None] ** 2
+
+            def solve(b: Array) -> Array:
+                return _times(right, gain * _times(left, b.reshape(self.size, -1))).reshape(b.shape)
+
             return Solver(
-                lambda b: banded.solve(factor, b * scale) / scale,
-                lambda b: banded.solve(factor, b / scale) * scale,
+                solve, lambda b: (square * solve(b.reshape(self.size, -1) / square)).reshape(b.shape)
             )
-        return factorise(self._system(rho))[0]
-
-    def _chebyshev(self, rho: float) -> Solver | None:
-        """With a real spectrum, the inverse is a Chebyshev series in W whose terms shrink at a known rate."""
-        lowest, highest = self.spectrum
-        centre, half_width = (highest + lowest) / 2, (highest - lowest) / 2
-        level, slope = 1 - rho * centre, rho * half_width
-        root = np.sqrt(level**2 - slope**2)
-        rate = slope / (level + root)
-        terms = int(np.ceil(np.log(1e-14) / np.log(max(abs(rate), 1e-14))))
-        if terms > _MOST_ITERATIONS:
-            return None
-        forward, backward = (each * rate for each in self._doubled)
-
-        def series(scaled: sparse.csr_array, b: Array) -> Array:
-            """Clenshaw's recurrence for (1 + 2 Σ rateᵏ Tₖ) b / root, rescaled to need no coefficients."""
-            later, current = np.zeros_like(b), b
-            for _ in range(terms - 1):
-                following = scaled @ current
-                following += b
-                following -= rate**2 * later
-                later, current = current, following
-            return (b + scaled @ current - 2 * rate**2 * later) / root
-
-        return Solver(lambda b: series(forward, b), lambda b: series(backward, b))
-
-    @cached_property
-    def _doubled(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """W with its spectrum mapped onto [−2, 2], and the transpose of that."""
-        lowest, highest = self.spectrum
-        shifted = self.matrix - sparse.eye_array(self.size, format="csr") * (highest + lowest) / 2
-        doubled = sparse.csr_array(shifted * 4 / (highest - lowest))
-        return doubled, doubled.T.tocsr()
+        return self._factorised(rho)[0]
 
 
 def inside(bounds: tuple[float, float]) -> tuple[float, float]:

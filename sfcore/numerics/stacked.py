@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sfcore.numerics.spatial_filter import Solver, SpatialFilter
+from sfcore.numerics.factorisation import Solver
+from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 
 
@@ -46,10 +47,10 @@ class StackedFilter:
     filters: list[SpatialFilter]
 
     def lag(self, values: Array) -> Array:
-        return apply_by_slab(self.slabs, [each.operator.__matmul__ for each in self.filters], values)
+        return apply_by_slab(self.slabs, [each.lag for each in self.filters], values)
 
     def lag_transposed(self, values: Array) -> Array:
-        return apply_by_slab(self.slabs, [each.transposed.__matmul__ for each in self.filters], values)
+        return apply_by_slab(self.slabs, [each.lag_transposed for each in self.filters], values)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:

@@ -49,6 +49,8 @@ def _slopes(transmission: Transmission, found: Estimate, used: list[int], estima
     for column, index in enumerate(used):
         parameter, value = found.parameters[index], found.values[index]
         step = _STEP * (value if parameter.block == "variance" else min(found.errors[index], 1 + abs(value)))
+        if parameter.block == "spatial":  # its slope is a difference of differences
+            step = 10 * _STEP * transmission.room(parameter.term, value)
         slopes[..., column] = (_by_unit(transmission, values | {parameter: value + step}) - estimates) / step
     return slopes
 

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Estimate
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks
-from sfcore.numerics.multiplier import Multiplier
+from sfcore.numerics.multiplier import Multiplier, multiplier_of
+from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.numerics.stacked import apply_by_slab
 from sfcore.types import Array
 
@@ -41,20 +41,20 @@ class Spillovers:
         self.coefficients = np.append(values, 0.0)[self.positions]
         self.multipliers = self._multipliers(values[self.rho_positions])
 
-    def _matrices(self, names: list[str], slab: int) -> list[sparse.csr_array]:
-        return [self.design.stacked(name).filters[slab].matrix for name in names]
+    def _filters(self, names: list[str], slab: int) -> list[SpatialFilter]:
+        return [self.design.stacked(name).filters[slab] for name in names]
 
     def _multipliers(self, rhos: Array) -> list[Multiplier]:
         slabs = enumerate(self.design.slabs)
         return [
-            Multiplier(len(slab.units), list(rhos), self._matrices(self.lags_of_y, index))
+            multiplier_of(len(slab.units), list(rhos), self._filters(self.lags_of_y, index))
             for index, slab in slabs
         ]
 
     def _basis(self, multipliers: list[Multiplier]) -> Array:
         basis = np.empty((self.design.n_obs, len(PARTS), 1 + len(self.lags_of_x)))
         for index, (slab, multiplier) in enumerate(zip(self.design.slabs, multipliers, strict=True)):
-            factors = [multiplier.identity, *self._matrices(self.lags_of_x, index)]
+            factors = [multiplier.identity, *(each.matrix for each in self._filters(self.lags_of_x, index))]
             basis[slab.rows] = multiplier.parts(factors).T[:, None]
         return basis
 

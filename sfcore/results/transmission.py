@@ -15,36 +15,36 @@ from sfcore.models.determinants import Determinants, Sources, of_the_mean, of_th
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import networks, networks_of_determinants
 from sfcore.models.truth import Truth, scalar
-from sfcore.numerics.multiplier import Multiplier, in_series
+from sfcore.numerics.multiplier import Multiplier, in_series, multiplier_of
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 
-_APART = 1e-2  # ρ and τ any closer would make the partial fractions cancel
+# Where ρ and τ all but meet, the partial fractions are taken this share of `room` to either side.
+# The error is about its square.
+_APART = 5e-5
 
 
 @dataclass(frozen=True)
 class Passage:
     """P for one slab. `pattern` has the entries of P that `diagonal` will need."""
 
-    rho: float
-    tau: float
     outer: Multiplier
     inner: Multiplier
-    one_matrix: bool
+    fractions: list[tuple[float, Multiplier]]  # on one matrix, P is this sum of multipliers
     pattern: sparse.csr_array
 
     def times(self, values: Array) -> Array:
         for each in (self.inner, self.outer):
-            values = each.solver.solve(values) if each.feedback.nnz else values
+            values = each.solver.solve(values) if each.spreads else values
         return values
 
     @cached_property
     def _entries(self) -> sparse.csr_array:
-        rho, tau = self.rho, self.tau
-        if self.one_matrix and abs(rho - tau) > _APART * max(abs(rho), abs(tau)):
-            outer, inner = self.outer.entries(self.pattern), self.inner.entries(self.pattern)
-            return (rho * outer - tau * inner) / (rho - tau)
-        return in_series(self.outer, self.inner).entries(self.pattern)
+        first, *others = (
+            share * each.entries(self.pattern)
+            for share, each in self.fractions or [(1.0, in_series(self.outer, self.inner))]
+        )
+        return sum(others, first)
 
     def diagonal(self, change: sparse.csr_array) -> Array:
         """Of P·change."""
@@ -58,6 +58,7 @@ class Transmission:
         self.lags = networks_of_determinants(model, design.frontier)
         self._tau = "gamma" if "=" in str(model.spatial) else "tau"
         self._passages: dict[tuple[float, float], list[Passage]] = {}
+        self._multipliers: dict[tuple[tuple[str, ...], int, float], Multiplier] = {}
 
     def depends_on(self, parameter: Parameter) -> bool:
         scalars = (("variance", "sigma_u2"), ("spatial", "rho"), ("spatial", self._tau))
@@ -75,21 +76,32 @@ class Transmission:
             self._passages[key] = [self._passage(index, *key) for index in range(len(self.design.slabs))]
         return self._passages[key]
 
+    def room(self, term: str, value: float) -> float:
+        """How far ρ, or else τ, is from its nearest bound."""
+        names = networks(self.model, "y" if term == "rho" else "u")
+        return min(abs(bound - value) for name in names for bound in self.design.stacked(name).bounds)
+
     def _passage(self, slab: int, rho: float, tau: float) -> Passage:
         size = len(self.design.slabs[slab].units)
-        names = {letter: networks(self.model, letter) for letter in "yu"}
+        of_y, of_u = (tuple(networks(self.model, letter)) for letter in "yu")
 
-        def multiplier(letter: str, value: float) -> Multiplier:
-            matrices = [self.filter(name, slab).matrix for name in names[letter]]
-            return Multiplier(size, [value] * len(matrices), matrices)
+        def multiplier(names: tuple[str, ...], value: float) -> Multiplier:
+            if (names, slab, value) not in self._multipliers:
+                filters = [self.filter(name, slab) for name in names]
+                self._multipliers[names, slab, value] = multiplier_of(size, [value] * len(names), filters)
+            return self._multipliers[names, slab, value]
 
+        fractions = []
+        if of_y and of_y == of_u:
+            middle = (rho + tau) / 2
+            least = _APART * self.room("rho", middle)
+            a, b = (rho, tau) if abs(rho - middle) > least else (middle + least, middle - least)
+            fractions = [(a / (a - b), multiplier(of_y, a)), (b / (b - a), multiplier(of_y, b))]
         identity = sparse.eye_array(size, format="csr")
         return Passage(
-            rho=rho,
-            tau=tau,
-            outer=multiplier("y", rho),
-            inner=multiplier("u", tau),
-            one_matrix=names["y"] == names["u"],
+            outer=multiplier(of_y, rho),
+            inner=multiplier(of_u, tau),
+            fractions=fractions,
             pattern=sum((self.filter(name, slab).matrix.T for name in self.lags), identity),
         )
 

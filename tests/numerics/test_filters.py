@@ -4,10 +4,12 @@ from scipy import sparse
 
 import sfcore
 from sfcore.analysis.experiment import lattice_weights
-from sfcore.numerics import multiplier, spatial_filter
+from sfcore.numerics import multiplier
 from sfcore.numerics.convergence import effective_size, r_hat
+from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.weights.distance import Space
 from sfcore.weights.matrix import links_to_matrix
+from tests.benchmarks.problems import links_of
 from tests.helpers import random_weights
 
 
@@ -21,6 +23,12 @@ def with_islands():
     return sfcore.Weights.from_matrix(raw, range(444), "spectral")
 
 
+def inverse_distances():
+    return sfcore.Weights.from_matrix(
+        links_of("distance", np.random.default_rng(0).random((420, 2))), range(420)
+    )
+
+
 MATRICES = {
     "small symmetric": lambda: lattice_weights(6, 7),
     "small one-way": lambda: random_weights(30, np.random.default_rng(0)),
@@ -28,13 +36,12 @@ MATRICES = {
     "large rook": lambda: lattice_weights(22, 23, "rook"),
     "large nearest": lambda: nearest(500),
     "large with islands": with_islands,
+    "dense": inverse_distances,
 }
 
 
 @pytest.mark.parametrize("name", MATRICES)
-@pytest.mark.parametrize("widest_band", [200, 0])
-def test_bounds_logdet_and_solves_equal_dense_algebra(name, widest_band, monkeypatch):
-    monkeypatch.setattr(spatial_filter, "_WIDEST_BAND", widest_band)
+def test_bounds_logdet_and_solves_equal_dense_algebra(name):
     weights = MATRICES[name]()
     dense, spatial = weights.matrix.toarray(), weights.filter
     identity, values = np.eye(len(dense)), np.linalg.eigvals(dense)
@@ -55,21 +62,24 @@ def test_bounds_logdet_and_solves_equal_dense_algebra(name, widest_band, monkeyp
         assert system.T @ solver.solve_transposed(b) == pytest.approx(b, abs=1e-10)
 
 
-@pytest.mark.parametrize("largest_block", [2500, 10])
+@pytest.mark.parametrize("rhos", [[0.5], [0.5, -0.2], [-1.2]], ids=str)
 @pytest.mark.parametrize("name", MATRICES)
-def test_multiplier_parts_equal_a_dense_inverse(name, largest_block, monkeypatch):
-    monkeypatch.setattr(multiplier, "_LARGEST_BLOCK", largest_block)
-    first = MATRICES[name]().matrix
-    second = sparse.csr_array(first @ first)
-    found = multiplier.Multiplier(first.shape[0], [0.5, -0.2], [first, second])
-    inverse = np.linalg.inv(np.eye(first.shape[0]) - 0.5 * first + 0.2 * second)
-    factors = [found.identity, second]
-    for parts, factor in zip(found.parts(factors), factors, strict=True):
-        product = inverse @ factor.toarray()
-        diagonal = np.diag(product)
-        assert parts == pytest.approx(
-            np.array([diagonal, product.sum(1) - diagonal, product.sum(0) - diagonal]), abs=1e-11
-        )
+def test_multiplier_parts_equal_a_dense_inverse(name, rhos):
+    own = MATRICES[name]().filter
+    first, second = own.matrix, sparse.csr_array(own.matrix @ own.matrix)
+    found = multiplier.multiplier_of(own.size, rhos, [own, SpatialFilter(second)][: len(rhos)])
+    inverse = np.linalg.inv(
+        np.eye(own.size) - sum(rho * each for rho, each in zip(rhos, (first, second), strict=False))
+    )
+    for factors in ([found.identity, first], [found.identity, second]):
+        for parts, factor in zip(found.parts(factors), factors, strict=True):
+            product = inverse @ factor
+            diagonal = np.diag(product)
+            assert parts == pytest.approx(
+                np.array([diagonal, product.sum(1) - diagonal, product.sum(0) - diagonal]),
+                rel=1e-9,
+                abs=1e-11,
+            )
 
 
 def test_effective_size_and_r_hat_of_known_chains():

@@ -10,7 +10,7 @@ from sfcore.models import notices
 from sfcore.models.bayes.chains import TARGET_EFFECTIVE, TARGET_R_HAT, Sample, Snapshot
 from sfcore.models.estimate import Estimate
 from sfcore.numerics.convergence import effective_size, r_hat
-from sfcore.numerics.multiplier import Multiplier
+from sfcore.numerics.multiplier import multiplier_of
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 
@@ -114,7 +114,7 @@ def _own_and_passed(rho: Array, own: Array, matrix: SpatialFilter) -> tuple[Arra
     weights *= (matrix.bounds[1] - nodes[:, None]) / (matrix.bounds[1] - rho) / len(rho)
     kept, passed = np.zeros(matrix.size), np.zeros(matrix.size)
     for node, share in zip(nodes, weights.astype(np.float32) @ own, strict=True):
-        multiplier = Multiplier(matrix.size, [node], [matrix.matrix])
+        multiplier = multiplier_of(matrix.size, [node], [matrix])
         kept += multiplier.diagonal * share
         passed += (multiplier.column_sums - multiplier.diagonal) * share
     return kept, passed

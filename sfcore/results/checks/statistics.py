@@ -10,7 +10,7 @@ from scipy import sparse, special
 from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Noise
-from sfcore.numerics.spatial_filter import is_dense
+from sfcore.numerics.factorisation import is_dense
 from sfcore.types import Array
 
 _FEWEST_UNITS = 8
@@ -58,7 +58,7 @@ def _explained(gram: Array, cross: Array, sizes: Array) -> tuple[float, int]:
 
 def _spread(values: Array, groups: Array) -> sparse.csr_array:
     """A column for each group, with its own rows' values."""
-    return sparse.csr_array((values, (np.arange(len(values)), groups)))
+    return sparse.csr_array((values, groups, np.arange(len(values) + 1)))
 
 
 class Residuals:
@@ -68,7 +68,7 @@ class Residuals:
         self.design, self.noise = design, noise
         self.is_panel = design.n_obs >= 1.5 * len(design.units)
         self._clears_units = has_unit_term and self.is_panel
-        self._period = np.unique(design.period, return_inverse=True)[1]
+        self._period = (np.cumsum(np.bincount(design.period) > 0) - 1)[design.period]
         self._adjacent = (np.diff(design.unit) == 0) & (np.diff(self._period) == 1)  # each row and the next
         # The direction of each unit's lasting term, with length 1.
         self._lasting = noise.by_unit / np.sqrt(design.unit_sums(noise.by_unit**2))[design.unit]
@@ -107,7 +107,7 @@ class Residuals:
         one, other, length = deviations[first], deviations[first + 1], periods[unit]
         spread = design.unit_sums(deviations**2)[unit] / (length - 1)
         by_unit = np.bincount(unit, one * other + (one**2 + other**2 - spread) / (length - 2))
-        found = _hotelling(by_unit[np.unique(unit), None])
+        found = _hotelling(by_unit[np.bincount(unit) > 0, None])
         if found is None:
             return None
         plain = np.corrcoef(values[first], values[first + 1])[0, 1]
@@ -192,7 +192,7 @@ class Residuals:
         Serial correlation would hide the shocks, so all is first quasi-differenced by `autocorrelation`.
         The degrees of freedom allow for what remains (Huynh and Feldt). Its size is the share explained.
         """
-        found = self._with_dummies(self.noise.values, autocorrelation)
+        [found] = self._with_dummies([self.noise.values], autocorrelation)
         if found.df < 1 or found.df_left < _FEWEST_UNITS:
             return None
         statistic = found.explained / found.df / (found.left / found.df_left)
@@ -207,42 +207,42 @@ class Residuals:
         """
         noise = self.noise
         assert noise.by_rho is not None and noise.rho_covariance is not None
-        lag, errors = self._with_dummies(noise.by_rho[:, 0], 0.0), self._with_dummies(noise.values, 0.0)
+        lag, errors = self._with_dummies([noise.by_rho[:, 0], noise.values], 0.0)
         information = lag.explained / (errors.left / errors.df_left) + lag.df * feedback**2
         return float(min(information * noise.rho_covariance[0, 0], 1.0))
 
-    def _with_dummies(self, values: Array, autocorrelation: float) -> _Regression:
-        design, noise = self.design, self.noise
-        differenced = self._quasi_difference(autocorrelation)
+    def _with_dummies(self, targets: list[Array], autocorrelation: float) -> list[_Regression]:
+        design, noise, first = self.design, self.noise, len(targets)
         shocks = noise.whiten(np.ones((design.n_obs, 1)))[:, 0]
         loadings = [shocks] if noise.by_period is None else [noise.by_period, shocks]
-        by_period = differenced @ sparse.hstack(
-            [_spread(each, self._period) for each in loadings], format="csr"
-        )
-        dense, own = (
-            differenced @ np.column_stack([values, self._basis]),
-            (by_period.T @ by_period).toarray(),
-        )
-        sizes = np.append((dense[:, 1:] ** 2).sum(axis=0), np.diag(own))
+        by_period = sparse.hstack([_spread(each, self._period) for each in loadings], format="csr")
+        dense, lasting = np.column_stack([*targets, self._basis]), noise.by_unit
+        if autocorrelation:
+            differenced = self._quasi_difference(autocorrelation)
+            by_period, dense, lasting = (differenced @ each for each in (by_period, dense, lasting))
+        own = (by_period.T @ by_period).toarray()
+        sizes = np.append(np.einsum("ij,ij->j", dense, dense)[first:], np.diag(own))
         if self.is_panel:
-            lasting = differenced @ noise.by_unit
             by_unit = _spread(lasting / np.sqrt(design.unit_sums(lasting**2))[design.unit], design.unit)
-            dense = dense - by_unit @ (by_unit.T @ dense)
-            along = (by_unit.T @ by_period).toarray()
+            dense -= by_unit @ (by_unit.T @ dense)
+            along = (by_unit.T.tocsr() @ by_period).toarray()
             own = own - along.T @ along
         cross = by_period.T @ dense
         gram = np.block([[dense.T @ dense, cross.T], [cross, own]])
-        total, with_values, gram = gram[0, 0], gram[0, 1:], gram[1:, 1:]
-        given = slice(-design.n_periods)
-        before, rank_before = _explained(gram[given, given], with_values[given], sizes[given])
-        after, rank = _explained(gram, with_values, sizes)
-        return _Regression(
-            explained=max(after - before, 0.0),
-            df=rank - rank_before,
-            left=total - after,
-            df_left=design.n_obs - rank - (len(design.units) if self.is_panel else 0),
-            cleared=dense[:, 0],
-        )
+        terms, given = gram[first:, first:], slice(-design.n_periods)
+
+        def regression(target: int) -> _Regression:
+            before, rank_before = _explained(terms[given, given], gram[target, first:][given], sizes[given])
+            after, rank = _explained(terms, gram[target, first:], sizes)
+            return _Regression(
+                explained=max(after - before, 0.0),
+                df=rank - rank_before,
+                left=gram[target, target] - after,
+                df_left=design.n_obs - rank - (len(design.units) if self.is_panel else 0),
+                cleared=dense[:, target],
+            )
+
+        return [regression(target) for target in range(first)]
 
     def _quasi_difference(self, coefficient: float) -> sparse.csr_array:
         """Prais and Winsten's transform, started afresh for each unit and after each gap."""
@@ -275,7 +275,7 @@ class Residuals:
         given = np.linalg.qr(np.column_stack([np.ones(design.n_obs), design.d])[rows])[0]
         moved, left = (each - given @ (given.T @ each) for each in (inputs, squares))
         moved *= moved.std(axis=0) > 1e-7 * inputs.std(axis=0)
-        unit = np.unique(design.unit[rows], return_inverse=True)[1]
+        unit = np.cumsum(np.diff(design.unit[rows], prepend=-1) > 0) - 1
         scores = np.column_stack([np.bincount(unit, each * left) for each in moved.T])
         if not (found := _hotelling(scores)):
             return None
