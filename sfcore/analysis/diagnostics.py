@@ -1,8 +1,6 @@
 """Checks before and after a fit: skewness, spatial autocorrelation and profile likelihoods."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,39 +38,44 @@ def least_squares_skew(design: Design) -> Skew:
     )
 
 
-def _graph(weights: Weights, units: list[str]) -> Any:
-    from libpysal.weights import WSP
-
-    return WSP(weights.aligned(units).matrix).to_W(silence_warnings=True)
-
-
 def _varies(values: pd.Series, weights: Weights) -> bool:
     return len(values) > 3 and np.ptp(values) > 1e-10 and weights.aligned(list(values.index)).raw.nnz > 0
 
 
+def _moran(values: Array, matrix: sparse.csr_array) -> tuple[float, float, float, float]:
+    """I, its mean under randomisation, z and p. The variance is that of Cliff and Ord (1981)."""
+    n, centred = len(values), values - values.mean()
+    s0, s1 = matrix.sum(), ((matrix + matrix.T).data ** 2).sum() / 2
+    s2 = ((matrix.sum(axis=0) + matrix.sum(axis=1)) ** 2).sum()
+    kurtosis = (centred**4).mean() / (centred**2).mean() ** 2
+    mean_square = (
+        n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+        - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    ) / ((n - 1) * (n - 2) * (n - 3) * s0**2)
+    moran, expected = n / s0 * centred @ (matrix @ centred) / (centred @ centred), -1 / (n - 1)
+    variance = mean_square - expected**2  # 0 where everyone neighbours everyone alike
+    z = (moran - expected) / np.sqrt(variance) if variance > 1e-12 * mean_square else np.nan
+    return moran, expected, z, 2 * stats.norm.sf(abs(z))
+
+
 def morans_i(fit: FitResult, weights: Weights) -> pd.DataFrame:
     """For residuals and for efficiency in each period, with two-sided p-values under randomisation."""
-    from esda import Moran
-
     table = fit.efficiency[["unit", "period"]].assign(
         residuals=fit.tables["residuals"]["residual"], efficiency=fit.efficiency["te"]
     )
     table = table[table["unit"].isin(weights.ids)].set_index("unit")
-    rows, graphs = [], {}
+    rows = []
     for period in fit.periods:
-        present, links = table[table["period"] == period], weights.in_period(period)
+        present = table[table["period"] == period]
+        links = weights.in_period(period).aligned(list(present.index))
         for variable in ("residuals", "efficiency"):
             if _varies(present[variable], links):
-                key = links, tuple(present.index)
-                if key not in graphs:
-                    graphs[key] = _graph(links, list(present.index))
-                test = Moran(present[variable].to_numpy(), graphs[key], transformation="o", permutations=0)
-                rows.append((variable, period, test.I, test.EI, test.z_rand, test.p_rand))
+                rows.append((variable, period, *_moran(present[variable].to_numpy(), links.matrix)))
     return pd.DataFrame(rows, columns=["variable", "period", "moran_i", "expected", "z", "p_value"])
 
 
 def _permutation_p_values(values: Array, matrix: sparse.csr_array, seed: int) -> Array:
-    """Two-sided, for each unit's spatial lag with its own value held. esda's own take 20 s to compile."""
+    """Two-sided, for each unit's spatial lag with its own value held."""
     rng, most = np.random.default_rng(seed), int(np.diff(matrix.indptr).max())
     draws = np.array([rng.choice(len(values) - 1, most, replace=False) for _ in range(_PERMUTATIONS)])
     p_values = np.full(len(values), np.nan)
@@ -88,21 +91,21 @@ def _permutation_p_values(values: Array, matrix: sparse.csr_array, seed: int) ->
 
 def local_clusters(values: pd.Series, weights: Weights, seed: int = 0) -> pd.DataFrame:
     """Local Moran's I for one period's values by unit, with 999 seeded permutations and a 5% level."""
-    from esda import Moran_Local
-
     values = values[values.index.isin(weights.ids)]
     if not _varies(values, weights):
         raise InputError("These values do not differ between neighbouring units, so they have no clusters.")
     units = list(values.index)
-    with warnings.catch_warnings(action="ignore"):
-        local = Moran_Local(values.to_numpy(), _graph(weights, units), permutations=0)
-    p_value = _permutation_p_values(values.to_numpy(), weights.aligned(units).matrix, seed)
-    cluster = np.array(CLUSTERS)[np.where(p_value <= 0.05, local.q - 1, len(CLUSTERS) - 1)]
+    matrix = weights.aligned(units).matrix
+    p_value = _permutation_p_values(values.to_numpy(), matrix, seed)
+    own, sums = (values - values.mean()).to_numpy(), matrix.sum(axis=1)
+    around = matrix @ own / np.where(sums > 0, sums, 1)
+    quadrant = np.where(around > 0, np.where(own > 0, 0, 1), np.where(own > 0, 3, 2))
+    cluster = np.array(CLUSTERS)[np.where(p_value <= 0.05, quadrant, len(CLUSTERS) - 1)]
     return pd.DataFrame(
         {
             "unit": units,
             "value": values.to_numpy(),
-            "local_i": local.Is,
+            "local_i": own * around / own.var(ddof=1),
             "p_value": p_value,
             "cluster": cluster,
         }

@@ -84,6 +84,25 @@ def range_labels(edges: Array) -> list[str]:
     return [low if low == high else f"{low} to {high}" for low, high in itertools.pairwise(shown)]
 
 
+def _natural_breaks(values: Array, count: int) -> Array:
+    """Fisher's (1958) classes, which have the least sum of squares within them."""
+    distinct, repeats = np.unique(values, return_counts=True)
+    centred = distinct - values.mean()
+    sizes, sums = (np.append(0, np.cumsum(each)) for each in (repeats, repeats * centred))
+    # explained[i, j]: what a class of the values from i up to j takes off the total sum of squares
+    spans = sizes - sizes[:, None]
+    explained = np.where(spans > 0, (sums - sums[:, None]) ** 2 / np.maximum(spans, 1), -np.inf)
+    best, starts = explained[0], []
+    for _ in range(min(count, len(distinct)) - 1):
+        totals = best[:, None] + explained
+        best = totals.max(axis=0)
+        starts.append(totals.argmax(axis=0))
+    ends = [len(distinct)]
+    for start in reversed(starts):
+        ends.append(start[ends[-1]])
+    return distinct[np.array(ends[:0:-1], dtype=int) - 1]
+
+
 def _inner_breaks(values: Array, scheme: str, count: int) -> Array:
     distinct = np.unique(values)
     if scheme == "equal-interval":
@@ -91,10 +110,8 @@ def _inner_breaks(values: Array, scheme: str, count: int) -> Array:
     if len(distinct) <= count:
         return distinct[:-1]
     if scheme == "natural":
-        from mapclassify import FisherJenks
-
         thinned = np.quantile(values, np.linspace(0, 1, min(len(values), 1000)), method="nearest")
-        return FisherJenks(thinned, min(count, len(np.unique(thinned)))).bins[:-1]
+        return _natural_breaks(thinned, count)
     breaks = np.unique(np.quantile(values, np.arange(1, count) / count))
     occupied = np.diff(np.searchsorted(np.sort(values), breaks, side="right"), prepend=0) > 0
     return breaks[occupied]

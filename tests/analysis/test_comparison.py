@@ -1,5 +1,8 @@
+from dataclasses import replace
 from itertools import combinations, product
 
+import esda
+import libpysal
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,6 +129,28 @@ def test_morans_i_is_the_textbook_ratio(sample):
     )
     assert diagnostics.least_squares_skew(sample("rice-farms")[0].design()).as_expected
     assert not diagnostics.least_squares_skew(base.design()).as_expected
+
+
+@pytest.mark.parametrize("normalize", ["row", "spectral"])
+def test_global_and_local_moran_equal_esda(sample, normalize):
+    base, fit = sample("us-states")
+    weights = replace(base.weights("nearest"), normalize=normalize)
+    values = fit.efficiency.query("period == '1980'").set_index("unit")["te"]
+    graph = libpysal.weights.WSP(weights.matrix).to_W()
+    whole = esda.Moran(values.to_numpy(), graph, transformation="o", permutations=0)
+    table = diagnostics.morans_i(fit, weights).set_index(["variable", "period"])
+    assert table.loc["efficiency", "1980"].tolist() == pytest.approx(
+        [whole.I, whole.EI, whole.z_rand, whole.p_rand]
+    )
+    local, found = (
+        esda.Moran_Local(values.to_numpy(), graph, permutations=0),
+        diagnostics.local_clusters(values, weights),
+    )
+    assert found["local_i"].to_numpy() == pytest.approx(local.Is)
+    marked = found["p_value"] <= 0.05
+    assert marked.any() and found["cluster"][marked].tolist() == [
+        diagnostics.CLUSTERS[q - 1] for q in local.q[marked]
+    ]
 
 
 def test_local_p_values_equal_exact_enumeration():
