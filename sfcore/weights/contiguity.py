@@ -51,10 +51,14 @@ def _touching(geometry: Array, reach: float, check_km: float) -> tuple[Array, Ar
     else:  # degrees of longitude shrink toward the poles: search widely, then measure each gap
         latitude = np.minimum(np.abs(shapely.bounds(geometry)[:, [1, 3]]).max(axis=1), 89)
         left, right = tree.query(geometry, "dwithin", distance=reach / np.cos(np.radians(latitude)))
-        left, right = np.unique(np.sort([left, right], axis=0), axis=1)
-        gaps = shapely.get_coordinates(shapely.shortest_line(geometry[left], geometry[right]))
+        left, right = np.unique(np.sort([left, right], axis=0)[:, left != right], axis=1)
+        borders = shapely.boundary(geometry)
+        shapely.prepare(borders)  # only prepared lines are searched through an index of their segments
+        gaps = shapely.get_coordinates(shapely.shortest_line(borders[left], borders[right]))
         close = great_circle(gaps[::2], gaps[1::2]) <= check_km
-        left, right = left[close], right[close]
+        # One shape may lie deep inside another.
+        pairs = np.hstack([[left[close], right[close]], tree.query(geometry, "intersects")])
+        left, right = np.unique(pairs, axis=1)
     return left[left < right], right[left < right]
 
 

@@ -8,8 +8,10 @@ from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
 import sfcore
 
@@ -61,4 +63,27 @@ def files():
             yield work, target or "none", f"{seconds:.2g} s, {gigabytes:.2f} GB", met
 
 
-CASES = {"files": files}
+def coastline():
+    """300 jagged islands in longitude and latitude, whose gaps are around the snap distance."""
+    rng, angles = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 12_500, endpoint=False)
+    corners = np.column_stack([np.cos(angles), np.sin(angles)])
+    corners /= np.abs(corners).max(axis=1, keepdims=True)
+
+    def island(x, y):
+        waves = np.fft.irfft(np.exp(2j * np.pi * rng.random(6251)) / np.arange(1, 6252), 12_500)
+        return shapely.Polygon([x, y] + corners * (0.47 + 0.01 * waves / waves.std())[:, None])
+
+    islands = [island(x, y) for x in range(20) for y in range(50, 65)]
+    shapes = geopandas.GeoDataFrame({"id": range(300)}, geometry=islands, crs=4326)
+    started = time.perf_counter()
+    links = sfcore.build_weights(shapes, "id", snap=2).raw.nnz
+    seconds = time.perf_counter() - started
+    yield (
+        f"Queen weights with `snap` on a 60 MB coastline ({links} links)",
+        "10 s",
+        f"{seconds:.2g} s",
+        seconds < 10,
+    )
+
+
+CASES = {"files": files, "coastline": coastline}

@@ -36,6 +36,19 @@ def test_contiguity_equals_libpysal(kind, order):
     }
 
 
+def test_snap_in_degrees_measures_gaps_in_km_and_links_a_shape_inside_another():
+    boxes = {
+        "a": (0, 60, 1, 61),
+        "near": (1.017, 60, 2, 61),
+        "far": (0, 61.01, 0.9, 62),
+        "in": (0.4, 60.4, 0.5, 60.5),
+    }
+    frame = geopandas.GeoDataFrame(
+        {"id": list(boxes)}, geometry=[shapely.box(*each) for each in boxes.values()], crs=4326
+    )
+    assert neighbours(build_weights(frame, "id", snap=1))["a"] == {"near", "in"}
+
+
 def test_t_junctions_and_slivers():
     boxes = [
         shapely.box(0, 0, 3, 1),
