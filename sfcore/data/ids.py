@@ -23,6 +23,8 @@ def as_text(value: Any) -> str:
     """A cell as text: 37009.0 gives '37009', and a missing value ''."""
     if isinstance(value, str):
         return value.strip()
+    if type(value) is int:
+        return str(value)
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -34,8 +36,8 @@ def as_text(value: Any) -> str:
 
 def texts(column: pd.Series) -> pd.Series:
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    distinct = np.array([as_text(value) for value in values], dtype=object)
-    return pd.Series(distinct[codes], index=column.index, dtype="str")
+    distinct = pd.array([as_text(value) for value in values.tolist()], dtype="str")
+    return pd.Series(distinct.take(codes), index=column.index)
 
 
 def could_be_id(cells: pd.Series) -> bool:
@@ -54,8 +56,14 @@ def joined_ids(parts: list[pd.Series]) -> pd.Series:
     return ids.mask((table == "").any(axis=1), "")
 
 
+def _is_digits(text: str) -> bool:
+    return text.isascii() and text.isdecimal() and len(text) <= 40
+
+
 def number_form(text: str) -> str:
     """'01003' and '1003.0' give '1003'; so does each part of a joined id. Other text is unchanged."""
+    if _is_digits(text):
+        return text.lstrip("0") or "0"
     if JOINER in text:
         return JOINER.join(map(number_form, text.split(JOINER)))
     match = _WHOLE_NUMBER.fullmatch(text)
@@ -82,7 +90,10 @@ def natural_key(text: str) -> tuple[Any, ...]:
 
 
 def sort_ids(ids: Iterable[str]) -> list[str]:
-    return sorted(set(ids), key=natural_key)
+    distinct = set(ids)
+    if all(map(_is_digits, distinct)):  # the same order, many times sooner
+        return sorted(sorted(distinct), key=int)
+    return sorted(distinct, key=natural_key)
 
 
 @dataclass(frozen=True)

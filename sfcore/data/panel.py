@@ -42,11 +42,15 @@ class Panel:
 
     @cached_property
     def unit_of_row(self) -> Array:
-        return self.frame.index.get_level_values(0).to_numpy(dtype=object)
+        return self._level(0)
 
     @cached_property
     def period_of_row(self) -> Array:
-        return self.frame.index.get_level_values(1).to_numpy(dtype=object)
+        return self._level(1)
+
+    def _level(self, level: int) -> Array:
+        index = self.frame.index
+        return index.levels[level].to_numpy(dtype=object)[index.codes[level]]
 
     @cached_property
     def units(self) -> list[str]:
@@ -164,13 +168,17 @@ def panel_from_frame(frame: pd.DataFrame, unit: str | Sequence[str], period: str
     return _assemble(to_long(table_of(frame, settings), settings), settings)
 
 
+def positions(index: pd.MultiIndex, level: int, ordered: list[str]) -> Array:
+    """Where each row's unit or period is in a list."""
+    return pd.Index(ordered).get_indexer(index.levels[level])[index.codes[level]]
+
+
 def _assemble(table: LongTable, settings: DataSettings) -> Panel:
     index = table.frame.index
-    file_order = list(index.unique(0))
+    file_order = index.unique(0).tolist()
     limits.check(len(file_order), limits.UNITS, f"Units in {quote(settings.path)}", "Check 'unit'.")
     periods = order_periods(index.unique(1), settings.period_order)
-    unit_rank = pd.Index(sort_ids(file_order)).get_indexer(index.get_level_values(0))
-    order = np.lexsort((pd.Index(periods).get_indexer(index.get_level_values(1)), unit_rank))
+    order = np.lexsort((positions(index, 1, periods), positions(index, 0, sort_ids(file_order))))
     panel = Panel(
         name=settings.path,
         frame=table.frame.iloc[order],

@@ -9,7 +9,7 @@ import pandas as pd
 from sfcore import limits
 from sfcore.data.expressions import Expression
 from sfcore.data.ids import match_ids, sort_ids
-from sfcore.data.panel import Panel
+from sfcore.data.panel import Panel, positions
 from sfcore.design.balance import largest_balanced
 from sfcore.design.design import TREND, Design, Term
 from sfcore.design.labels import product_name, unused_label_notices
@@ -30,10 +30,11 @@ def build_design(
     missing = {name: np.isnan(column) for name, column in values.items()}
     missing |= {name: cells == "" for name, cells in categories.items()}
     rows = _complete_rows(panel, missing, notices)
-    period = pd.Index(panel.periods).get_indexer(panel.period_of_row)
+    period = positions(panel.frame.index, 1, panel.periods)
     if balance:
         rows = _balanced_rows(panel, rows, period, notices)
-    unit, units = pd.factorize(panel.unit_of_row[rows])
+    unit, codes = pd.factorize(panel.frame.index.codes[0][rows])
+    units = panel.frame.index.levels[0][codes].tolist()
     period = period[rows]
     periods = panel.periods[period.min() : period.max() + 1]
     period -= period.min()
@@ -55,14 +56,14 @@ def build_design(
     def side_by_side(names: tuple[str, ...]) -> Array:
         return np.column_stack([np.empty((len(y), 0)), *(values[name] for name in names)])
 
-    aligned = {name: matrix.aligned(list(units)) for name, matrix in weights.items()}
+    aligned = {name: matrix.aligned(units) for name, matrix in weights.items()}
     for matrix in aligned.values():
         matrix.require_links()
         matrix.require_periods([periods[each] for each in np.unique(period)])
         notices += [*matrix.notices, *matrix.island_notices()]
     return Design(
         frontier=frontier,
-        units=list(units),
+        units=units,
         periods=periods,
         unit=unit,
         period=period,

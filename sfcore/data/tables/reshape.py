@@ -88,11 +88,13 @@ def to_long(table: Table, settings: SourceSettings) -> LongTable:
         codes = codes[[column for column in codes if column in data]].loc[data.index]
     elif period:
         periods = data[period]
-        absent = periods.str.casefold().isin(MISSING_MARKS)
-        _require_filled(periods.mask(absent, ""), period, name)
+        if marks := [each for each in periods.unique() if each.casefold() in MISSING_MARKS]:
+            _require_filled(periods.mask(periods.isin(marks), ""), period, name)
     else:
         periods = pd.Series(CROSS_SECTION, data.index)
-    periods = periods.map(period_labels(periods.unique(), settings.date_order))
+    relabelled = period_labels(periods.unique(), settings.date_order)
+    if any(old != new for old, new in relabelled.items()):
+        periods = periods.map(relabelled)
     index = pd.MultiIndex.from_arrays([data[unit], periods], names=["unit", "period"])
     _require_distinct(index, data, variable, parts, has_period=bool(period or wide), name=name)
     data = data.drop(columns=[key for key in (unit, period) if key]).set_axis(index)
@@ -145,9 +147,9 @@ def _key_text(cells: pd.Series, table: Table, settings: SourceSettings, notices:
     text = texts(cells)
     _require_filled(text, str(cells.name), quote(table.name))
     labels = {as_text(code): as_text(label) for code, label in table.value_labels.get(cells.name, {}).items()}
-    labelled = text.map(labels)
     if not (settings.value_labels and labels):
         return text
+    labelled = text.map(labels)
     if labelled.isna().any() or labelled.nunique() < text.nunique():
         message = f"{quote(cells.name)} was read by its codes, as they do not each have a label of their own."
         notices.append(Notice("reading", message))
