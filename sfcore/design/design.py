@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sfcore.data.periods import evenly_spaced
 from sfcore.errors import InputError, Notice, listing, quote
@@ -61,7 +62,7 @@ class Design:
 
     @cached_property
     def n_periods(self) -> int:
-        return len(np.unique(self.period))
+        return int(np.count_nonzero(np.bincount(self.period)))
 
     @property
     def balanced(self) -> bool:
@@ -96,24 +97,42 @@ class Design:
             self._filters[name] = StackedFilter(self.slabs, filters)
         return self._filters[name]
 
+    def of_units(self, units: Array) -> "Design":
+        """`units` are positions, in order."""
+        rows = np.isin(self.unit, units)
+        return replace(
+            self,
+            units=[self.units[each] for each in units],
+            unit=np.searchsorted(units, self.unit[rows]),
+            variables={name: column[rows] for name, column in self.variables.items()},
+            weights={name: each.take(units) for name, each in self.weights.items()},
+            _filters={},
+            **{name: getattr(self, name)[rows] for name in ("period", "y", "x", "z", "m", "d")},
+        )
+
     def lags(self, term: Term) -> bool:
         """Whether x lags it. A square or product is lagged when all of its inputs are."""
         chosen = self.frontier.lagged_inputs
         return term.lagged and (chosen is None or set(term.factors) <= {*chosen, TREND})
 
     def labels(self) -> pd.DataFrame:
-        units, periods = np.array(self.units, dtype=object), np.array(self.periods, dtype=object)
-        return pd.DataFrame({"unit": units[self.unit], "period": periods[self.period]})
+        units, periods = pd.array(self.units, dtype="str"), pd.array(self.periods, dtype="str")
+        return pd.DataFrame({"unit": units.take(self.unit), "period": periods.take(self.period)})
+
+    @cached_property
+    def _by_unit(self) -> sparse.csr_array:
+        starts = np.append(0, np.cumsum(np.bincount(self.unit)))
+        return sparse.csr_array((np.ones(self.n_obs), np.arange(self.n_obs), starts))
 
     def unit_sums(self, values: Array) -> Array:
-        return np.add.reduceat(values, np.flatnonzero(np.diff(self.unit, prepend=-1)))
+        return self._by_unit @ values
 
     def unit_means(self, values: Array) -> Array:
-        return (self.unit_sums(values).T / np.bincount(self.unit)).T
+        return (self.unit_sums(values).T / np.diff(self._by_unit.indptr)).T
 
     def within(self, values: Array) -> Array:
         """Less each unit's mean."""
-        return values - self.unit_means(values)[self.unit]
+        return values - np.take(self.unit_means(values), self.unit, axis=0)
 
     def period_means(self, values: Array) -> Array:
         """For each observation, the mean over its period."""

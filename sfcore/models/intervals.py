@@ -81,6 +81,8 @@ class Doubt:
         """Var(u) = Var(u | θ) + Var(E[u | θ]), with u taken as a truncated normal."""
         centre = self.inefficiency(self.point)
         mean, step = centre.mean, 0.1
+        # Made triangular, few moves change the last parameters, which are the costly ones.
+        root = np.flip(np.linalg.qr(root[:, ::-1])[1])
         variance = centre.variance + sum(
             ((self._moved(step * move).mean - mean) / step) ** 2 for move in root
         )

@@ -15,6 +15,7 @@ from sfcore.types import Array, Progress
 Evaluation = tuple[float, Callable[[], tuple[Array, Array]]]
 Objective = Callable[[Array], Evaluation]
 TOLERANCE = 1e-11  # on the gain in log-likelihood that one more step promises
+REACH = 0.05  # in squared standard errors: a run this near a maximum is about to reach it
 _PATIENCE = 8  # steps
 
 
@@ -81,8 +82,9 @@ def maximise(
     iterations: int = 150,
     tolerance: float = TOLERANCE,
     impatient: bool = False,
+    reach: float = REACH,
 ) -> Maximum | None:
-    """Climb from `start`. A run that is about to reach one of the `known` maxima returns that one.
+    """Climb from `start`. A run that comes within `reach` of one of the `known` maxima returns that one.
 
     An `impatient` run gives up once it crawls too slowly ever to pass them.
     """
@@ -120,7 +122,7 @@ def maximise(
                 expected = gradient @ move + 0.5 * move @ hessian @ move
                 for other in known:
                     gap = trial - other.point
-                    close = -gap @ other.hessian @ gap < 0.05 and np.abs(gap).max() < 0.1
+                    close = -gap @ other.hessian @ gap < reach and np.abs(gap).max() < 0.1
                     if close and other.converged and value <= other.value:
                         return other
                 trial_value, derivatives = objective(trial)

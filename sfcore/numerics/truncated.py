@@ -11,7 +11,7 @@ from scipy import special
 
 from sfcore.types import Array
 
-_FAR_TAIL = -12.0
+_FAR_TAIL, _UNTRUNCATED = -12.0, 12.0
 _EXPONENTIAL_TAIL = -150.0
 
 
@@ -91,11 +91,10 @@ class Truncated:
         ratio = excess / np.sqrt(np.maximum(variance, 1e-300))
         grid, ratios, slopes = _ratio_table()
         position = np.interp(ratio, ratios, grid)
-        for _ in range(6):  # Newton's method with the table's slopes gains three digits a step
-            centre, spread = moments(np.sinh(position))
-            step = (ratio - centre / np.sqrt(spread)) / np.interp(position, grid, slopes)
-            position = np.clip(position + step, grid[0], grid[-1])
-        z = np.sinh(position)
+        # The table gives five digits, and one step of Newton's method doubles them.
+        centre, spread = moments(np.sinh(position))
+        step = (ratio - centre / np.sqrt(spread)) / np.interp(position, grid, slopes)
+        z = np.sinh(np.clip(position + step, grid[0], grid[-1]))
         return cls(z, excess / moments(z)[0], floor)
 
     def scaled(self, rows: Array, factor: Array) -> "Truncated":
@@ -127,13 +126,20 @@ class Truncated:
     def mean_exp_negative(self) -> Array:
         """E[exp(−u)], the efficiency of Battese and Coelli (1988)."""
         z, scale = self.z, self.scale
-        near = scale * (scale / 2 - z) + special.log_ndtr(z - scale) - special.log_ndtr(z)
-        return np.exp(np.where(z > 0, near, log_mass(z - scale) - log_mass(z)) - self.shift)
+        log_mean = log_mass(z - scale) - log_mass(z)
+        if (z > _UNTRUNCATED).any():  # the squares in it would cancel there
+            near = scale * (scale / 2 - z) + special.log_ndtr(z - scale) - self._log_share
+            log_mean = np.where(z > _UNTRUNCATED, near, log_mean)
+        return np.exp(log_mean - self.shift)
+
+    @cached_property
+    def _log_share(self) -> Array:
+        return special.log_ndtr(self.z)
 
     def quantile(self, share: Array | float) -> Array:
         """The value at this quantile of N⁺(z, 1). With a negative scale, shares run the other way."""
         z, depth = self.z, -np.log1p(-share)
-        standard = z - special.ndtri_exp(special.log_ndtr(z) - depth)
+        standard = z - special.ndtri_exp(self._log_share - depth)
         if (z < _EXPONENTIAL_TAIL).any():  # there the sum cancels, and the tail is exp((z + 1/z)·u − u²/2)
             rate = -np.minimum(z, _EXPONENTIAL_TAIL)
             rate += 1 / rate

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sfcore.models.distributions import STANDARD_HALF_NORMAL, Standard
 from sfcore.numerics.truncated import Truncated, log_mass, moments, moments_of_square
@@ -16,6 +16,7 @@ from sfcore.types import Array
 
 _LEAST_PRECISION = 1e-60  # an exponential draw that the data say nothing about has none
 _UNTRUNCATED = 20.0
+_LITTLE_NOISE = 1e4  # the mean of e²
 
 
 class Draws:
@@ -39,6 +40,17 @@ class Draws:
             exact = (self._b * (self._b + 2 * k) - self._a * k * k) / (2 * self._precision)
             gain = np.where(np.minimum(self._z, k) > _UNTRUNCATED, exact, gain)
         return gain - np.log(self._root)
+
+    @property
+    def mode(self) -> Array:
+        return np.maximum(self._z, 0) / self._root
+
+    @property
+    def log_integral_about_mode(self) -> Array:
+        """`log_integral`, less b·u − a·u²/2 at the mode."""
+        prior, mode = self.prior, self.mode
+        inside = special.log_ndtr(np.maximum(self._z, 0)) + mode * (prior.k - prior.q * mode / 2)
+        return np.where(self._z > 0, inside, self._mass) - prior.log_total - np.log(self._root)
 
     @property
     def posterior(self) -> Truncated:
@@ -89,15 +101,26 @@ class Slopes:
 
 
 class Groups:
-    """Sums over the observations that share a draw. Not for use in two threads at once."""
+    """Sums over the observations that share a draw."""
 
     def __init__(self, index: Array) -> None:
-        self.index = index
-        self._sums = sparse.csc_array((np.ones(len(index)), index, np.arange(len(index) + 1)))
+        self.index, self.size = index, int(index.max()) + 1
+        self._in_turn = len(index) % self.size == 0 and bool(
+            (np.diff(index) % self.size == 1 % self.size).all()
+        )
+        self._in_turn &= index[0] == 0  # as the periods of a balanced panel come
 
     def totals(self, weights: Array, columns: Array) -> Array:
-        self._sums.data = weights
-        return self._sums @ columns
+        """Of weights times a column, or times each of several."""
+        if self._in_turn:
+            wide = columns.T.reshape(*columns.shape[1:], len(weights) // self.size, self.size)
+            return np.einsum("ig,...ig->...g", weights.reshape(-1, self.size), wide).T
+        if columns.ndim == 1:
+            return np.bincount(self.index, weights * columns)
+        return sparse.csc_array((weights, self.index, np.arange(len(weights) + 1))) @ columns
+
+    def of_rows(self, values: Array) -> Array:
+        return values if self._in_turn and self.size == len(self.index) else values[self.index]
 
 
 class SharedDraws:
@@ -105,11 +128,16 @@ class SharedDraws:
 
     def __init__(self, e: Array, g: Array, groups: Groups, prior: Standard) -> None:
         self.e, self.g, self.groups = e, g, groups
-        self.draws = Draws(np.bincount(groups.index, g * g), np.bincount(groups.index, e * g), prior)
+        self.draws = Draws(groups.totals(g, g), groups.totals(e, g), prior)
 
     @property
     def value(self) -> float:
-        return float(self.draws.log_integral.sum() - self.e @ self.e / 2)
+        squares = self.e @ self.e
+        if squares < _LITTLE_NOISE * len(self.e):
+            return float(self.draws.log_integral.sum() - squares / 2)
+        # Those two would cancel, so each draw's mode is taken out of both first.
+        noise = self.e - self.g * self.groups.of_rows(self.draws.mode)
+        return float(self.draws.log_integral_about_mode.sum() - noise @ noise / 2)
 
     def posterior(self, factor: Array, sigma_v: float) -> Truncated:
         """Of `factor` times each observation's draw."""
@@ -122,7 +150,7 @@ class SharedDraws:
     def _moves(self, de: Array, dg: Array, dk: Array) -> tuple[Array, Array]:
         """∂(b + k) over the parameters of e, g and k, and ∂a/2 over those of g."""
         groups = self.groups
-        db = np.hstack([groups.totals(self.g, de), groups.totals(self.e, dg), dk])
+        db = np.vstack([groups.totals(self.g, de).T, groups.totals(self.e, dg).T, dk.T]).T
         return db, groups.totals(self.g, dg)
 
     def slopes(self, de: Array, dg: Array, dl: Array, dk: Array) -> Slopes:
@@ -131,7 +159,7 @@ class SharedDraws:
         That is −|e − g·u|²/2 + k·u − the prior's log total, but for terms free of the parameters.
         """
         e, g, draws, groups = self.e, self.g, self.draws, self.groups
-        mean, mean_square = draws.mean[groups.index], draws.mean_square[groups.index]
+        mean, mean_square = groups.of_rows(draws.mean), groups.of_rows(draws.mean_square)
         of_e, of_g, of_k = _in_turn(de, dg, dk)
         # The variance of the score, which is ∂(b + k)·u − ∂a·u²/2 but for terms free of u
         db, half_da = self._moves(de, dg, dk)

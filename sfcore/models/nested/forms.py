@@ -30,7 +30,7 @@ def simpler_forms(problem: Problem) -> list[Problem]:
         forms = [replace(problem, m=problem.m[:, :1])]
     if problem.own_draws and problem.z.shape[1]:
         forms.append(replace(problem, z=problem.z[:, :0]))
-    return forms
+    return [replace(each, rough=True) for each in forms]
 
 
 def _log_sigma_u(point: Point, problem: Problem, spec: Specification) -> float:

@@ -11,9 +11,10 @@ from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised, orthonormalise
 from sfcore.errors import InputError
 from sfcore.models.determinants import Determinants, of_the_mean, of_the_scale
+from sfcore.models.nested.direct import search_directly, settled
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Problem
-from sfcore.models.nested.search import Mode, profile_mode, search_quickly, search_thoroughly
+from sfcore.models.nested.search import Mode, profile_mode, ranked, search_quickly, search_thoroughly
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks, regressors_of
 from sfcore.numerics.stacked import StackedFilter
@@ -123,8 +124,14 @@ class NestedModel:
         return spec
 
     def search(self, spec: Specification, progress: Progress) -> list[Mode]:
-        search = search_thoroughly if self.model.starts == "thorough" else search_quickly
-        return require_modes(search(self.problem, self.identified(spec), progress))
+        problem, spec = self.problem, self.identified(spec)
+        if self.model.starts != "thorough":
+            return require_modes(search_quickly(problem, spec, progress))
+        modes = search_directly(problem, spec, stage(progress, 0, 0.6))
+        if not settled(modes):
+            nested = search_thoroughly(problem, spec, stage(progress, 0.6 if modes else 0, 1))
+            modes = ranked([*nested, *modes]) if modes else nested
+        return require_modes(modes)
 
     def profile(self, spec: Specification, parameter: Parameter, grid: Array, progress: Progress) -> Array:
         best = self.search(spec, stage(progress, 0, 0.4))[0]

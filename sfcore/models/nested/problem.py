@@ -62,6 +62,7 @@ class Problem:
     intercepts: str = "none"
     draws_by_period: bool = False
     own_draws: bool = False  # each observation is a group
+    rough: bool = False  # its maxima serve only as starts for a richer distribution
     w_y: StackedFilter | None = None
     w_u: StackedFilter | None = None
     w_v: StackedFilter | None = None
@@ -139,7 +140,27 @@ class Problem:
     @cached_property
     def ones_and_z(self) -> Array:
         """Multiplies (log_ratio, φ)."""
-        return np.column_stack([np.ones(self.n_obs), self.z])
+        return np.array([np.ones(self.n_obs), *self.z.T]).T
+
+    def part(self, units: Array) -> "Problem":
+        """These units alone, in the same coordinates. Their lags of y and x still see the whole map."""
+        design, rows = self.design.of_units(units), np.isin(self.design.unit, units)
+        on_part = {id(self.design.stacked(name)): design.stacked(name) for name in design.weights}
+        regression = replace(
+            self.regression, y=self.regression.y[rows], columns=self.regression.columns[rows]
+        )
+        return replace(
+            self,
+            design=design,
+            regression=regression,
+            z=self.z[rows],
+            d=self.d[rows],
+            m=self.m[rows],
+            group=np.unique(self.group[rows], return_inverse=True)[1],
+            w_y=on_part.get(id(self.w_y)),
+            w_u=on_part.get(id(self.w_u)),
+            w_v=on_part.get(id(self.w_v)),
+        )
 
     def columns(self, spec: Specification) -> tuple[Array, Array]:
         """The columns of the regression that a specification uses, and their places in a point."""

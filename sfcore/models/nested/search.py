@@ -6,6 +6,7 @@ no model can score below one nested in it.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,14 +16,22 @@ from sfcore.models.nested.edges import Limit, limit_reached
 from sfcore.models.nested.forms import Form, carried, form_of, simpler_forms
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.models.nested.starts import fresh_start, other_means, other_taus, other_tilts, quick_starts
-from sfcore.numerics.optimise import Evaluation, Maximum, maximise, profile
+from sfcore.models.nested.starts import (
+    fresh_start,
+    mirrored,
+    other_means,
+    other_taus,
+    other_tilts,
+    quick_starts,
+)
+from sfcore.numerics.optimise import REACH, TOLERANCE, Evaluation, Maximum, maximise, profile
 from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, silent, stage
 
 _THREADED_ROWS = 20_000  # below this, threads mostly wait for each other
-_SMALL_ROWS, _MEDIUM_ROWS = 2_500, 8_000
+_SMALL_ROWS, MEDIUM_ROWS = 2_500, 8_000
 _MODES_KEPT = 3
+_ROUGH = 1e-4  # in log-likelihood
 RIVAL = 3.0  # in log-likelihood: another maximum this close is nearly as high
 
 
@@ -48,10 +57,17 @@ def nested_levels(top: Specification, can_tie: bool) -> list[list[Specification]
     return [[spec for spec in found if sizes[spec] == size] for size in sorted(set(sizes.values()))]
 
 
-def climb(likelihood: Likelihood, starts: Sequence[Point], progress: Progress = silent) -> list[Mode]:
-    """The distinct maxima that these starts lead to, best first."""
-    found: list[Maximum] = []
+def climb(
+    likelihood: Likelihood,
+    starts: Sequence[Point],
+    progress: Progress = silent,
+    known: Sequence[Mode] = (),
+    reach: float = REACH,
+) -> list[Mode]:
+    """The distinct maxima that these starts lead to, with those already `known`, best first."""
+    found = [each.maximum for each in known]
     impatient = likelihood.problem.distribution == TRUNCATED  # its ridges are long
+    tolerance = _ROUGH if likelihood.problem.rough else TOLERANCE
     for number, start in enumerate(starts):
 
         def objective(free: Array, share: float = number / len(starts)) -> Evaluation:
@@ -59,16 +75,28 @@ def climb(likelihood: Likelihood, starts: Sequence[Point], progress: Progress = 
             return likelihood(free)
 
         free = likelihood.free_part(start)
-        maximum = maximise(objective, free, *likelihood.limits_around(free), known=found, impatient=impatient)
+        maximum = maximise(
+            objective,
+            free,
+            *likelihood.limits_around(free),
+            known=found,
+            impatient=impatient,
+            reach=reach,
+            tolerance=tolerance,
+        )
         if maximum and not any(maximum is other for other in found):
             found.append(maximum)
-    found.sort(key=lambda each: (-round(each.value, 7), not each.converged))
     likelihood.forget()
-    distinct = [
-        each for index, each in enumerate(found) if not index or found[index - 1].value - each.value > 1e-5
+    modes = ranked([Mode(likelihood.point(each.point), each) for each in found])
+    return modes if impatient else modes[:_MODES_KEPT]
+
+
+def ranked(modes: list[Mode]) -> list[Mode]:
+    """Best first, and each once."""
+    modes = sorted(modes, key=lambda each: (-round(each.value, 7), not each.maximum.converged))
+    return [
+        each for index, each in enumerate(modes) if not index or modes[index - 1].value - each.value > 1e-5
     ]
-    kept = distinct if impatient else distinct[:_MODES_KEPT]
-    return [Mode(likelihood.point(each.point), each) for each in kept]
 
 
 Found = dict[Specification, list[Mode]]
@@ -129,7 +157,7 @@ def search_one(
     specification. Larger ones get them in fewer, and hand the maxima found there up to the rest.
     """
     likelihood = Likelihood(problem, spec)
-    small, medium = problem.n_obs <= _SMALL_ROWS, problem.n_obs <= _MEDIUM_ROWS
+    small, medium = problem.n_obs <= _SMALL_ROWS, problem.n_obs <= MEDIUM_ROWS
     inherited = [mode for below in spec.just_below(problem.can_tie) for mode in found[below]]
     inherited.sort(key=lambda mode: -mode.value)
     if problem.distribution == TRUNCATED:
@@ -146,7 +174,11 @@ def search_one(
         starts += other_tilts(problem, spec, best.point) + other_taus(problem, spec, best.point)
     elif spec.name == "yxuv":
         starts += other_taus(problem, spec, best.point)[:1]
-    return climb(likelihood, starts, progress)
+    return with_mirror(likelihood, climb(likelihood, starts, progress), progress)
+
+
+def with_mirror(likelihood: Likelihood, modes: list[Mode], progress: Progress) -> list[Mode]:
+    return modes and climb(likelihood, mirrored(likelihood, modes[0].point), progress, modes)
 
 
 def _search_truncated(
@@ -169,7 +201,12 @@ def _search_truncated(
     starts = sorted([*(mode.point for mode in _unlike(inherited)[:2]), *simpler], key=score, reverse=True)
     floor = max(map(score, filter(regular, [*(mode.point for mode in nested), *simpler])), default=-np.inf)
     few = problem.n_obs > _SMALL_ROWS
-    modes = climb(likelihood, starts + other_means(problem, likelihood.spec, starts[:1], few), progress)
+    starts += other_means(problem, likelihood.spec, starts[:1], few)
+    # The way back from the exponential limit is long, so it is taken only if nothing else scores as high.
+    far = [limit_reached(likelihood, each) is Limit.EXPONENTIAL for each in starts]
+    modes = climb(likelihood, list(compress(starts, np.logical_not(far))), progress)
+    unbeaten = [each for each in compress(starts, far) if not modes or score(each) > modes[0].value - RIVAL]
+    modes = climb(likelihood, unbeaten, progress, modes)
     # Without noise the frontier can bend to a few extreme points, which alone gains a little.
     if modes and not regular(modes[0].point):
         for mode in modes[1:]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sfcore.design.specification import Specification
+from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.location import location_at, stretch
 from sfcore.models.nested.problem import Point, Problem
 
@@ -81,6 +82,29 @@ def other_taus(problem: Problem, spec: Specification, best: Point) -> list[Point
         replace(best, tau=0.8 * high),
         replace(fresh_start(problem, best, 0.5), tau=negative),
     ]
+
+
+def mirrored(likelihood: Likelihood, best: Point) -> list[Point]:
+    """Noise passes through ρ and γ in either order, so a second maximum may have them exchanged.
+
+    τ makes up for the change in ρ, and the slopes take a Newton step of their own.
+    """
+    problem, spec = likelihood.problem, likelihood.spec
+    if not (spec.y and spec.v):
+        return []
+    tau = best.rho if spec.tied else best.tau + best.rho - best.gamma
+    lower, upper = problem.limits
+    exchanged = replace(best, rho=best.gamma, gamma=best.rho, tau=tau)
+    start, spatial = exchanged.vector(), [problem.at.rho, problem.at.gamma, problem.at.tau]
+    start[spatial] = np.clip(start[spatial], 0.98 * lower[spatial], 0.98 * upper[spatial])
+    start[problem.at.log_ratio] += likelihood.damping(best)[0] - likelihood.damping(best.filled(start))[0]
+    free, slopes = start[likelihood.free], np.isin(likelihood.free, problem.at.slopes)
+    with np.errstate(all="ignore"):
+        gradient, hessian = likelihood(free)[1]()
+    if not np.isfinite(hessian).all():
+        return []
+    free[slopes] -= np.linalg.lstsq(hessian[np.ix_(slopes, slopes)], gradient[slopes], rcond=None)[0]
+    return [likelihood.point(free)]
 
 
 def quick_starts(problem: Problem) -> list[Point]:

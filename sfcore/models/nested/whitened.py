@@ -14,6 +14,7 @@ import numpy as np
 from sfcore.design.specification import Specification
 from sfcore.models.nested.draws import Slopes
 from sfcore.models.nested.problem import Point, Problem
+from sfcore.numerics.factorisation import Solver
 from sfcore.types import Array
 
 
@@ -25,6 +26,11 @@ class Jacobian:
     positions: Array
 
 
+def _side_by_side(columns: list[Array]) -> Array:
+    """Each column stays contiguous, which is several times quicker for a tall and narrow matrix."""
+    return np.array(columns).T
+
+
 class Terms:
     """What one specification uses of a problem. Without `inefficient`, g is 0."""
 
@@ -33,15 +39,23 @@ class Terms:
         self.w_u = problem.w_u if spec.u and inefficient else None
         self.w_v = problem.w_v if spec.v else None
         used, self.in_mean = problem.columns(spec)
-        self.columns = np.ascontiguousarray(problem.regression.columns[:, used])
+        self.columns = np.asfortranarray(problem.regression.columns[:, used])
         if self.w_v:
-            self.lagged_columns = np.ascontiguousarray(problem.lagged[1][:, used])
+            self.lagged_columns = np.asfortranarray(problem.lagged[1][:, used])
+        self._solved: tuple[float, Solver] | None = None
         at = problem.at
         gamma = [at.gamma] if self.w_v else []
         tau = [at.tau] if self.w_u else []
         self.in_scaling = np.append(at.log_ratio, at.phi)
         self.in_e = np.array([*self.in_mean, *gamma, at.log_sigma_v])
         self.in_g = np.array([*self.in_scaling, *tau, *gamma] if inefficient else [], dtype=int)
+
+    def solver(self, tau: float) -> Solver:
+        """The last is kept, as many points in a row may share τ."""
+        assert self.w_u is not None
+        if self._solved is None or self._solved[0] != tau:
+            self._solved = tau, self.w_u.solver(tau)
+        return self._solved[1]
 
     def residuals(self, point: Point) -> Array:
         """y − ρW_y y − Xβ."""
@@ -58,42 +72,48 @@ class Whitened:
         residuals = problem.regression.y - terms.columns @ mean
         self._source = np.zeros(problem.n_obs)  # h = −s·exp(zφ)·σ_u/σ_v
         if terms.inefficient:
-            self._source = -problem.sign * np.exp(point.log_ratio + problem.z @ point.phi)
+            self._source = -problem.sign * np.exp(point.log_ratio + np.dot(problem.z, point.phi))
         self.spread = self._source  # S·h, with S = (I − τW_u)⁻¹
         if terms.w_u:
-            self._solver = terms.w_u.solver(point.tau)
+            self._solver = terms.solver(point.tau)
             self.spread = self._solver.solve(self._source)
         self.g = self.spread
         if terms.w_v:
+            self._lagged_spread = terms.w_v.lag(self.spread) if terms.inefficient else self.spread
             self._lagged_residuals = problem.lagged[0] - terms.lagged_columns @ mean
             residuals -= self.gamma * self._lagged_residuals
-            self.g = self.spread - self.gamma * terms.w_v.lag(self.spread)
+            self.g = self.spread - self.gamma * self._lagged_spread
         self.e = residuals / self.sigma_v
 
     @cached_property
     def de(self) -> Jacobian:
         """∂e/∂(ρ, β) = −B(W_y y, X)/σ_v,   ∂e/∂γ = −W_v ε/σ_v,   ∂e/∂log σ_v = −e."""
         terms = self.terms
+        columns = np.empty((len(self.e), len(terms.in_e)), order="F")  # filled in place, as it is large
+        by_mean = columns[:, : len(terms.in_mean)]
         if terms.w_v:
-            by_mean = (self.gamma * terms.lagged_columns - terms.columns) / self.sigma_v
-            return Jacobian(
-                np.column_stack([by_mean, -self._lagged_residuals / self.sigma_v, -self.e]), terms.in_e
-            )
-        return Jacobian(np.column_stack([terms.columns / -self.sigma_v, -self.e]), terms.in_e)
+            np.multiply(terms.lagged_columns, self.gamma, out=by_mean)
+            by_mean -= terms.columns
+            by_mean /= self.sigma_v
+            columns[:, -2] = self._lagged_residuals / -self.sigma_v
+        else:
+            np.divide(terms.columns, -self.sigma_v, out=by_mean)
+        columns[:, -1] = -self.e
+        return Jacobian(columns, terms.in_e)
 
     @cached_property
     def _spread_slopes(self) -> Array:
         """∂(Sh)/∂log_ratio = Sh,   ∂(Sh)/∂φ = S(h∘z),   ∂(Sh)/∂τ = S·W_u·Sh."""
-        by_phi, w_u = self._source[:, None] * self.terms.problem.z, self.terms.w_u
+        by_phi, w_u = [self._source * each for each in self.terms.problem.z.T], self.terms.w_u
         if w_u is None:
-            return np.column_stack([self.spread, by_phi])
-        solved = self._solver.solve(np.column_stack([by_phi, w_u.lag(self.spread)]))
-        return np.column_stack([self.spread, solved])
+            return _side_by_side([self.spread, *by_phi])
+        lagged = self._lagged_spread if w_u is self.terms.w_v else w_u.lag(self.spread)
+        return _side_by_side([self.spread, *map(self._solver.solve, [*by_phi, lagged])])
 
     @cached_property
     def _lagged_spread_slopes(self) -> Array:
         assert self.terms.w_v is not None
-        return self.terms.w_v.lag(self._spread_slopes)
+        return _side_by_side([self._lagged_spread, *map(self.terms.w_v.lag, self._spread_slopes.T[1:])])
 
     @cached_property
     def dg(self) -> Jacobian:
@@ -105,7 +125,7 @@ class Whitened:
             return Jacobian(self._spread_slopes, terms.in_g)
         lagged = self._lagged_spread_slopes
         return Jacobian(
-            np.column_stack([self._spread_slopes - self.gamma * lagged, -lagged[:, 0]]), terms.in_g
+            _side_by_side([*(self._spread_slopes - self.gamma * lagged).T, -lagged[:, 0]]), terms.in_g
         )
 
     @property
@@ -123,7 +143,7 @@ class Whitened:
         size = len(at.vector())
         half = np.zeros((size, size))  # each pair of parameters once, and half of the diagonal
         # ∂²e/∂log σ_v ∂θ = −∂e/∂θ
-        half[at.log_sigma_v, terms.in_e] = -by_e @ self.de.columns
+        half[at.log_sigma_v, terms.in_e] = -(by_e @ self.de.columns)
         half[at.log_sigma_v, at.log_sigma_v] /= 2
         if terms.w_v:
             # ∂²e/∂γ ∂(ρ, β) = W_v(W_y y, X)/σ_v
@@ -139,7 +159,7 @@ class Whitened:
         adjoint = by_g
         if terms.w_v:
             # ∂²g/∂γ ∂θ = −W_v·∂(Sh)/∂θ
-            half[at.gamma, in_spread] = -by_g @ self._lagged_spread_slopes
+            half[at.gamma, in_spread] = -(by_g @ self._lagged_spread_slopes)
             adjoint = by_g - self.gamma * terms.w_v.lag_transposed(by_g)
         if terms.w_u:
             # ∂²(Sh)/∂τ ∂θ = S·W_u·∂(Sh)/∂θ, and twice that for θ = τ

@@ -13,7 +13,7 @@ from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.specification import Specification
 from sfcore.models.distributions import Standard
-from sfcore.models.nested.draws import Draws
+from sfcore.models.nested.draws import Draws, Groups, SharedDraws
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.natural import Natural
 from sfcore.models.settings import ModelSettings
@@ -121,6 +121,17 @@ def test_the_kernel_equals_numerical_integration(k, q, a, b):
     assert draws.log_integral == pytest.approx(posterior - prior, abs=1e-9)
     found = [draws.mean, draws.variance, draws.covariance_with_square, draws.variance_of_square]
     assert np.ravel(found) == pytest.approx([m1, m2 - m1**2, m3 - m1 * m2, m4 - m2**2], rel=1e-7)
+
+
+def test_the_kernel_keeps_its_digits_when_noise_is_all_but_gone():
+    rng, ratio, k = np.random.default_rng(0), 1e5, 0.7
+    e = -ratio * np.abs(rng.standard_normal(500)) + rng.standard_normal(500)
+    e[0] = 2.0  # above the frontier
+    found = SharedDraws(e, np.full(500, -ratio), Groups(np.arange(500)), Standard(np.array([k]))).value
+    # Stevenson's density, without the constant of the noise
+    deviation = np.hypot(1, ratio)
+    density = stats.norm.logpdf(e, -ratio * k, deviation) + stats.norm.logcdf((k - ratio * e) / deviation)
+    assert found == pytest.approx((density - stats.norm.logcdf(k) + np.log(2 * np.pi) / 2).sum(), abs=1e-8)
 
 
 @pytest.mark.parametrize("z", [-1e7, -5e3, -151, -149, -20, 0, 8])

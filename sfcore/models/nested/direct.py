@@ -1,0 +1,112 @@
+"""On a large panel, climb the asked specification alone, and skip those that it nests.
+
+That is trusted only where inefficiency is plain and scattered starts agree on one maximum. Where it is not
+plain, the maxima are those of the noise, and only the whole search finds the highest. A very large panel with
+a sharp maximum is searched on a compact part of its map, and then polished.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sfcore.design.specification import Specification
+from sfcore.models.distributions import TRUNCATED
+from sfcore.models.nested.likelihood import Likelihood
+from sfcore.models.nested.problem import Point, Problem
+from sfcore.models.nested.search import MEDIUM_ROWS, Mode, climb, with_mirror
+from sfcore.models.nested.starts import fresh_start, other_taus, other_tilts, quick_starts
+from sfcore.types import Array, Progress, stage
+
+_PART_ROWS = 20_000
+_FEWEST_PART_UNITS = 1_000
+_SHARP = 0.15  # the largest standard error, on the scale of the search
+_PLAIN_EFFECT = 5.0  # in standard errors: a determinant that plainly matters
+_CLEAR = 30.0  # in log-likelihood: a maximum this much lower is no rival
+
+
+def search_directly(problem: Problem, spec: Specification, progress: Progress) -> list[Mode]:
+    """No modes for a small panel, where the nested fits are cheap and local maxima common."""
+    by_unit = not (problem.draws_by_period or problem.own_draws)
+    if problem.n_obs <= MEDIUM_ROWS or by_unit or problem.distribution == TRUNCATED:
+        return []
+    likelihood, size = Likelihood(problem, spec), len(problem.design.units)
+    wanted = max(_PART_ROWS * size // problem.n_obs, _FEWEST_PART_UNITS)
+    if 2 * wanted < size and (units := _compact_units(problem, wanted)) is not None:
+        part = Likelihood(problem.part(units), spec)
+        rough = _first(part, stage(progress, 0, 0.1))
+        if _is_sharp(part, rough) and settled(rough := _scattered(part, rough, stage(progress, 0.1, 0.3))):
+            modes = climb(likelihood, [_carried(rough[0].point, part, likelihood)], stage(progress, 0.3, 0.8))
+            if _is_sharp(likelihood, modes):
+                # A part may have one maximum in ρ and γ where the whole has two.
+                return with_mirror(likelihood, modes, stage(progress, 0.8, 1))
+    modes = _first(likelihood, stage(progress, 0, 0.3))
+    return _scattered(likelihood, modes, stage(progress, 0.3, 1)) if _is_plain(likelihood, modes) else []
+
+
+def settled(modes: list[Mode]) -> bool:
+    return (
+        bool(modes)
+        and modes[0].maximum.converged
+        and all(each.value < modes[0].value - _CLEAR for each in modes[1:])
+    )
+
+
+def _first(likelihood: Likelihood, progress: Progress) -> list[Mode]:
+    return climb(likelihood, quick_starts(likelihood.problem)[:1], progress)
+
+
+def _scattered(likelihood: Likelihood, first: list[Mode], progress: Progress) -> list[Mode]:
+    problem, spec, best = likelihood.problem, likelihood.spec, first[0].point
+    taus = other_taus(problem, spec, best)
+    starts = [fresh_start(problem, best, -0.5, 2.0), *taus[:1]]
+    if not (sharp := _is_sharp(likelihood, first)):
+        starts += [*taus[1:], *other_tilts(problem, spec, best)]
+    modes = climb(likelihood, starts, stage(progress, 0, 0.8), first, reach=np.inf if sharp else 1.0)
+    return with_mirror(likelihood, modes, stage(progress, 0.8, 1))
+
+
+def _errors(likelihood: Likelihood, mode: Mode) -> Point:
+    errors = np.zeros(len(likelihood.embedding))
+    errors[likelihood.free] = np.sqrt(np.diag(mode.maximum.covariance()))
+    return mode.point.filled(errors)
+
+
+def _is_plain(likelihood: Likelihood, modes: list[Mode]) -> bool:
+    """Whether the data show inefficiency, and how it differs between units, beyond doubt."""
+    if not settled(modes):
+        return False
+    errors, phi = _errors(likelihood, modes[0]), modes[0].point.phi
+    if not (np.isfinite(errors.vector()).all() and (errors.phi < _SHARP).all()):
+        return False
+    if likelihood.problem.own_draws:
+        return errors.log_ratio < _SHARP
+    # Without a determinant that matters, τ only rescales u.
+    return errors.log_ratio < 1 and bool(not len(phi) or (np.abs(phi) > _PLAIN_EFFECT * errors.phi).any())
+
+
+def _is_sharp(likelihood: Likelihood, modes: list[Mode]) -> bool:
+    if not _is_plain(likelihood, modes):
+        return False
+    errors = _errors(likelihood, modes[0])
+    return max(errors.rho, errors.gamma, errors.tau) < _SHARP
+
+
+def _compact_units(problem: Problem, wanted: int) -> Array | None:
+    """Units around one in the largest connected piece, or around several if it is small."""
+    design = problem.design
+    size = len(design.units)
+    links = sum((each.raw for each in design.weights.values()), sparse.csr_array((size, size)))
+    if not links.nnz:
+        return np.linspace(0, size - 1, wanted).astype(int)
+    order = csgraph.reverse_cuthill_mckee(sparse.csr_array(links + links.T), symmetric_mode=True)
+    units = np.sort(order[-wanted:])
+    kept = links[units][:, units].sum() / max(links[units].sum(), 1e-300)
+    return units if kept > 0.8 else None  # too many of their neighbours would be missing
+
+
+def _carried(point: Point, part: Likelihood, whole: Likelihood) -> Point:
+    """The bounds of τ, and so the damping, are not quite the same on a part."""
+    inside = point.filled(np.clip(point.vector(), *whole.problem.limits))
+    return replace(inside, log_ratio=point.log_ratio + part.damping(point)[0] - whole.damping(inside)[0])
