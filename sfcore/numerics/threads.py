@@ -51,3 +51,11 @@ def in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """For work that spends its time in compiled code, outside the interpreter's lock."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         return list(pool.map(function, items))
+
+
+def both(one: Callable[[], T], other: Callable[[], R], at_once: bool) -> tuple[T, R]:
+    if not at_once:
+        return one(), other()
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(other)
+        return one(), pending.result()

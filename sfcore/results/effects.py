@@ -51,7 +51,10 @@ def _reported_terms(spillovers: Spillovers) -> list[int]:
 def mean_effects(spillovers: Spillovers, covariance: Array, level: float) -> pd.DataFrame:
     """Direct, indirect and total effects, as means over the observations."""
     design, combine = spillovers.design, np.array(list(_SUMMARIES.values()))
-    bases = [(combine @ each.mean(axis=0))[None] for each in (spillovers.basis, *spillovers.basis_slopes)]
+    bases = [
+        (combine @ np.einsum("opb->pb", each) / design.n_obs)[None]
+        for each in (spillovers.basis, *spillovers.basis_slopes)
+    ]
     one = np.ones(1)
     effects = {
         design.terms[term].name: _effect(spillovers, bases, {term: one})

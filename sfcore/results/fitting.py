@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import constraints_of, used_weights
-from sfcore.numerics.threads import one_thread
+from sfcore.numerics.factorisation import is_large_and_sparse, prepare
+from sfcore.numerics.threads import both, one_thread
 from sfcore.results.centers import Centers, find_centers, of_rho
 from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
 from sfcore.results.coefficients import coefficient_table, covariance_table
@@ -38,6 +40,7 @@ from sfcore.types import Array, Progress, silent, stage
 from sfcore.weights.matrix import Weights
 
 CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
+_THREADED_ROWS = 20_000
 
 
 def estimate(design: Design, model: ModelSettings, progress: Progress = silent) -> Estimate:
@@ -51,6 +54,8 @@ def fit_design(
     design: Design, model: ModelSettings, progress: Progress = silent, spare: Weights | None = None
 ) -> FitResult:
     """`model` must be resolved. `spare` is a matrix for the spatial check of a model that uses none."""
+    if any(is_large_and_sparse(each.raw) for each in design.weights.values()):
+        prepare(progress)
     started = time.perf_counter()
     found = estimate(design, model, stage(progress, 0, 0.45 if model.constrained else 0.85))
     seconds = time.perf_counter() - started
@@ -58,10 +63,32 @@ def fit_design(
         free = model.replace(constant_returns=False, constraints=())
         found = with_test(found, design, model, lambda: estimate(design, free, stage(progress, 0.45, 0.85)))
     with one_thread():
-        progress(0.85, "Checking the fit")
-        checks = run_checks(design, model, found, spare)
-        progress(0.9, "Working out intervals, effects and spillovers")
-        return _result(design, model, found, checks, seconds)
+        progress(0.85, "Working out the checks, intervals, effects and spillovers")
+        (checks, interval), (effects, centers) = both(
+            partial(_of_the_errors, design, model, found, spare),
+            partial(_of_the_effects, design, model, found),
+            at_once=design.n_obs > _THREADED_ROWS,
+        )
+        return _result(design, model, found, checks, interval, effects, centers, seconds)
+
+
+def _of_the_errors(
+    design: Design, model: ModelSettings, found: Estimate, spare: Weights | None
+) -> tuple[list[Check], dict[str, Array]]:
+    """Both use the likelihood, which serves one thread at a time."""
+    return run_checks(design, model, found, spare), full_interval(found, model.level)
+
+
+def _of_the_effects(
+    design: Design, model: ModelSettings, found: Estimate
+) -> tuple[dict[str, pd.DataFrame], Centers]:
+    spillovers, tables = Spillovers(design, model, found.parameters, found.values), {}
+    if spillovers.lags_of_y or spillovers.lags_of_x:
+        tables["effects"] = mean_effects(spillovers, found.covariance, model.level)
+        tables["unit_effects"] = unit_effects(spillovers, found.covariance)
+    if design.frontier.of_inefficiency:
+        tables |= determinant_effects(design, model, found)
+    return tables, _centers(spillovers, model, found)
 
 
 def spare_weights(design: Design, builders: Iterable[Callable[[], Weights]]) -> Weights | None:
@@ -98,20 +125,20 @@ def _centers(spillovers: Spillovers, model: ModelSettings, found: Estimate) -> C
 
 
 def _result(
-    design: Design, model: ModelSettings, found: Estimate, checks: list[Check], seconds: float
+    design: Design,
+    model: ModelSettings,
+    found: Estimate,
+    checks: list[Check],
+    interval: dict[str, Array],
+    effects: dict[str, pd.DataFrame],
+    centers: Centers,
+    seconds: float,
 ) -> FitResult:
     technology, share, monotonicity = elasticities(design, found)
     tables = {"coefficients": coefficient_table(found, model.level), "elasticities": technology}
-    spillovers = Spillovers(design, model, found.parameters, found.values)
-    if spillovers.lags_of_y or spillovers.lags_of_x:
-        tables["effects"] = mean_effects(spillovers, found.covariance, model.level)
-        tables["unit_effects"] = unit_effects(spillovers, found.covariance)
-    if design.frontier.of_inefficiency:
-        tables |= determinant_effects(design, model, found)
-    centers = _centers(spillovers, model, found)
-    tables |= centers.tables
+    tables |= effects | centers.tables
     core = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
-    efficiency = core | centers.columns | found.efficiency | full_interval(found, model.level) | centers.parts
+    efficiency = core | centers.columns | found.efficiency | interval | centers.parts
     tables["efficiency"] = design.labels().assign(**efficiency)
     tables["residuals"] = design.labels().assign(residual=found.residuals)
     tables["tests"] = pd.DataFrame(found.tests, columns=list(Hypothesis._fields))
@@ -144,7 +171,7 @@ def _result(
         n_obs=design.n_obs,
         converged=bool(found.converged),
         fit_seconds=seconds,
-        periods=[design.periods[each] for each in np.unique(design.period)],
+        periods=[design.periods[each] for each in np.flatnonzero(np.bincount(design.period))],
         notices=list(dict.fromkeys(notices)),
         statistics={**found.statistics, "share_not_monotone": share},
         fingerprints=design.fingerprints(),
