@@ -1,9 +1,11 @@
+import gc
 import os
 from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import sfcore
 from sfcore.files import FolderFiles
@@ -23,6 +25,15 @@ settings.register_profile(
     "long", deadline=None, max_examples=2000, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_idle_work():
+    """BLAS threads only spin beside other workers, and the collector need not rescan the libraries."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.freeze()
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

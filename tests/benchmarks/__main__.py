@@ -7,9 +7,10 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import applied, dashboard, files, fits, panels, peers
+from tests.benchmarks import applied, dashboard, files, fits, panels, peers, release
 
-CASES = {**fits.CASES, **panels.CASES, **applied.CASES, **files.CASES, **peers.CASES, **dashboard.CASES}
+MODULES = (fits, release, panels, applied, files, peers, dashboard)
+CASES = {name: case for module in MODULES for name, case in module.CASES.items()}
 
 
 def main(words):
