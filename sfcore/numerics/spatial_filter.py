@@ -26,18 +26,18 @@ _EDGE = 1e-4  # a spatial parameter stays this share inside its range
 
 def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
     """s such that diag(s) W diag(1/s) is symmetric, as it is for any row-standardised symmetric matrix."""
+    size = matrix.shape[0]
+    if size > 1 and matrix.nnz == size * (size - 1) and not matrix.diagonal().any():
+        return _scale_of_complete(matrix.toarray() + np.eye(size))
     transposed = matrix.T.tocsr()
     if not (
         np.array_equal(matrix.indptr, transposed.indptr)
         and np.array_equal(matrix.indices, transposed.indices)
     ):
         return None
-    size = matrix.shape[0]
     log_ratio = np.log(matrix.data) - np.log(transposed.data)
     log_scale = np.zeros(size)
-    if matrix.nnz == size * (size - 1) and not matrix.diagonal().any():  # all are linked to the first
-        log_scale[1:] = log_ratio[: size - 1] / 2
-    elif np.abs(log_ratio).max(initial=0) > 1e-13:
+    if np.abs(log_ratio).max(initial=0) > 1e-13:
         roots = np.unique(csgraph.connected_components(matrix, directed=False)[1], return_index=True)[1]
         depth, parent, _ = csgraph.dijkstra(
             matrix, indices=roots, unweighted=True, min_only=True, return_predecessors=True
@@ -52,6 +52,14 @@ def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
     mismatch = 2 * (log_scale[rows] - log_scale[matrix.indices]) + log_ratio
     well_scaled = np.ptp(log_scale) < 9
     return np.exp(log_scale) if well_scaled and np.abs(mismatch).max(initial=0) < 1e-11 else None
+
+
+def _scale_of_complete(dense: Array) -> Array | None:
+    """Where all units are linked, the first one's links give every ratio."""
+    square = dense[0] / dense[:, 0]
+    scaled = dense * square[:, None]
+    symmetric = np.abs(scaled / scaled.T - 1).max() < 1e-11
+    return np.sqrt(square) if symmetric and np.ptp(np.log(square)) < 18 else None
 
 
 def _times(matrix: Any, columns: Array) -> Array:

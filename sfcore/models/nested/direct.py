@@ -15,11 +15,14 @@ from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.models.nested.search import MEDIUM_ROWS, Mode, climb, with_mirror
-from sfcore.models.nested.starts import fresh_start, other_taus, other_tilts, quick_starts
+from sfcore.models.nested.search import MEDIUM_ROWS, Mode, climb, ranked, with_mirror
+from sfcore.models.nested.starts import fresh_start, mirrored, other_taus, quick_starts
+from sfcore.numerics.optimise import REACH
+from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, stage
 
 _PART_ROWS = 20_000
+_THREADED_ROWS = 12_000
 _FEWEST_PART_UNITS = 1_000
 _SHARP = 0.15  # the largest standard error, on the scale of the search
 _PLAIN_EFFECT = 5.0  # in standard errors: a determinant that plainly matters
@@ -46,11 +49,16 @@ def search_directly(problem: Problem, spec: Specification, progress: Progress) -
 
 
 def settled(modes: list[Mode]) -> bool:
-    return (
-        bool(modes)
-        and modes[0].maximum.converged
-        and all(each.value < modes[0].value - _CLEAR for each in modes[1:])
-    )
+    """Whether the best maximum has no rival, but for its own mirror image."""
+    if not modes or not modes[0].maximum.converged:
+        return False
+    best = modes[0]
+    return all(each.value < best.value - _CLEAR or _mirrors(each.point, best.point) for each in modes[1:])
+
+
+def _mirrors(one: Point, other: Point) -> bool:
+    exchanged = (one.rho - one.gamma) * (other.rho - other.gamma) < 0
+    return exchanged and bool((np.abs(one.phi - other.phi) < _SHARP).all())
 
 
 def _first(likelihood: Likelihood, progress: Progress) -> list[Mode]:
@@ -59,12 +67,17 @@ def _first(likelihood: Likelihood, progress: Progress) -> list[Mode]:
 
 def _scattered(likelihood: Likelihood, first: list[Mode], progress: Progress) -> list[Mode]:
     problem, spec, best = likelihood.problem, likelihood.spec, first[0].point
-    taus = other_taus(problem, spec, best)
-    starts = [fresh_start(problem, best, -0.5, 2.0), *taus[:1]]
-    if not (sharp := _is_sharp(likelihood, first)):
-        starts += [*taus[1:], *other_tilts(problem, spec, best)]
-    modes = climb(likelihood, starts, stage(progress, 0, 0.8), first, reach=np.inf if sharp else 1.0)
-    return with_mirror(likelihood, modes, stage(progress, 0.8, 1))
+    sharp, taus = _is_sharp(likelihood, first), other_taus(problem, spec, best)
+    starts = [fresh_start(problem, best, -0.5, 2.0), *(taus[:1] if sharp else taus)]
+    # Mirror images may lie close together, so only that run must come all the way.
+    runs = [(each, REACH) for each in mirrored(likelihood, best)]
+    runs += [(each, np.inf if sharp else 1.0) for each in starts]
+
+    def run(which: tuple[Point, float]) -> list[Mode]:
+        return climb(Likelihood(problem, spec), [which[0]], progress, first, reach=which[1])
+
+    found = in_threads(run, runs) if problem.n_obs > _THREADED_ROWS else map(run, runs)
+    return ranked([mode for modes in found for mode in modes])
 
 
 def _errors(likelihood: Likelihood, mode: Mode) -> Point:
