@@ -226,6 +226,7 @@ def test_study_values(place, value):
         assert study(FILES, **{**SECTIONS, section: changed}).fit().n_obs
 
 
+@pytest.mark.slow
 @given(EDITS)
 def test_projects(edits):
     content = (Path(__file__).parent / "fixtures" / "format-1.atlas").read_bytes()

@@ -70,6 +70,7 @@ def test_tied_specifications_need_one_matrix_and_other_families_have_their_own_l
         sample("rice-farms")[0].compare()
 
 
+@pytest.mark.slow
 def test_only_valid_tests_are_offered_for_a_pair(sample):
     base, full = sample("us-states")
 

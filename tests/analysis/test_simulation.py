@@ -30,6 +30,7 @@ def lattice(parameters=None, periods=8, **model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -107,10 +108,12 @@ def assert_same_as_alone(workers, tmp_path, sample):
     assert (tmp_path / "died").exists() and results == {number: number**2 for number in range(12)}
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_results_and_survive_a_lost_worker(tmp_path, sample):
     assert_same_as_alone(Workers(2), tmp_path, sample)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(tmp_path, sample):
     from distributed import LocalCluster
 
@@ -123,6 +126,7 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_lost_worker(tmp_pa
         assert_same_as_alone(Workers(scheduler=cluster.scheduler_address), tmp_path, sample)
 
 
+@pytest.mark.slow
 def test_bootstrap_intervals_cover_the_true_net_spillovers_and_mark_a_hub():
     from sfcore.data.panel import panel_from_frame
     from sfcore.design.build import build_design
@@ -191,6 +195,7 @@ def test_the_planted_faults_have_the_sizes_that_are_asked_for():
     ] == pytest.approx(0.4, abs=0.02)
 
 
+@pytest.mark.slow
 def test_clustering_restores_the_coverage_that_unit_effects_take_away():
     settings = SimulationSettings(lattice=(9, 9), periods=8, unit_effects=2.0, input_autocorrelation=0.9)
     plain, clustered = (
@@ -207,6 +212,7 @@ def test_clustering_restores_the_coverage_that_unit_effects_take_away():
     assert plain < 0.75 and clustered > 0.88
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "kind"),
     [("sdf-csd", "fixed"), ("sdf-csd", "random"), ("sar-sf", "fixed"), ("sar-sf", "persistent")],
@@ -218,6 +224,7 @@ def test_simulations_follow_the_unit_intercepts(family, kind):
     assert (table["bias"].abs() < 1.2 * table["sd"]).all() and table["failures"].max() == 0
 
 
+@pytest.mark.slow
 def test_the_coverage_command_has_a_row_for_each_fault_and_remedy(tmp_path):
     assert main(["coverage", "--replications", "2", "--workers", "1", "--out", str(tmp_path)]) == 0
     table = pd.read_csv(tmp_path / "coverage.csv").set_index(["family", "fault", "remedy"]).sort_index()

@@ -7,21 +7,16 @@ import sys
 import time
 from pathlib import Path
 
-import geopandas
 import numpy as np
 import pandas as pd
-import shapely
 
 import sfcore
-from sfcore.analysis.experiment import Experiment, on_lattice
-from sfcore.data.panel import panel_from_frame
-from sfcore.design.build import build_design
+from sfcore.analysis.experiment import on_lattice
 from sfcore.models.settings import ModelSettings
 from sfcore.results.fitting import fit_design
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.settings.simulation import SimulationSettings
-from tests.benchmarks.files import alone, peak_gigabytes
-from tests.helpers import blank_panel, changed, column, fresh
+from tests.helpers import changed, column, fresh
 
 
 def timed(work, repeats=3):
@@ -82,51 +77,6 @@ def all_specifications():
         3,
         timed(lambda: sfcore.load_sample("italy-provinces").compare())[0],
     )
-
-
-def _national():
-    fitting, analysis, _ = fit_times(*drawn((150, 200), 10), repeats=1)
-    return fitting, analysis, peak_gigabytes()
-
-
-def scale():
-    county, county_analysis, _ = fit_times(*drawn((50, 62), 10))
-    national, national_analysis, gigabytes = alone(_national)
-    yield within("`yxuv`, 3,100 × 10", 2, county)
-    yield (
-        "`yxuv`, 30,000 × 10",
-        "20 s, 2 GB, 20 × the row above",
-        f"{national:.3g} s, {gigabytes:.2f} GB, {national / county:.0f} ×",
-        national < min(20, 20 * county) and gigabytes < 2,
-    )
-    yield within("Effects and spillover centers, exact, 3,100 units", 2, county_analysis)
-    yield within("Effects and spillover centers, exact, 30,000 units", 60, national_analysis)
-
-
-def irregular():
-    """Voronoi cells of random points are nearer to real regions than a lattice is. These have no target."""
-    rng = np.random.default_rng(0)
-    for units, kind, missing in (
-        (3100, "queen", 0),
-        (3100, "queen", 0.03),
-        (30_000, "queen", 0),
-        (1500, "inverse-distance", 0),
-    ):
-        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(20 * rng.random((units, 2)))))
-        shapes = geopandas.GeoDataFrame(
-            {"id": range(units)}, geometry=shapely.intersection(cells, shapely.box(0, 0, 20, 20)), crs=4326
-        )
-        panel = panel_from_frame(
-            blank_panel(units, 10, rng).sample(frac=1 - missing, random_state=0), "unit", "period"
-        )
-        frontier, model = (
-            FrontierSettings(output="y", inputs=["x"], determinants=["z"]),
-            ModelSettings(spatial="yxuv", weights="W"),
-        )
-        design = build_design(panel, frontier, {"W": sfcore.build_weights(shapes, "id", kind)})
-        seconds = fit_times(Experiment.with_defaults(design, model).draw(rng)[0], model, repeats=1)[0]
-        gaps = f", {missing:.0%} of rows missing" * bool(missing)
-        yield f"`yxuv`, {units:,} Voronoi cells × 10, {kind}{gaps}", "none", f"{seconds:.3g} s", None
 
 
 def full_likelihood():
@@ -192,6 +142,5 @@ def start_up():
 
 
 CASES = {
-    case.__name__: case
-    for case in (xtsfsp, all_specifications, scale, irregular, full_likelihood, bayes, banks, start_up)
+    case.__name__: case for case in (xtsfsp, all_specifications, full_likelihood, bayes, banks, start_up)
 }

@@ -59,9 +59,9 @@ def dense_likelihood():
     assert abs(reached - fit.loglik) < 0.01, (reached, fit.loglik)
     yield (
         "`yxuv`, 900 × 10, against a dense likelihood with numerical derivatives",
-        "100 × faster",
+        "300 × faster",
         f"{ours:.2g} s against {theirs:.3g} s: {theirs / ours:.0f} ×",
-        theirs > 100 * ours,
+        theirs > 300 * ours,
     )
 
 

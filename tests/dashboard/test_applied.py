@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from tests.dashboard.test_journeys import assert_coloured
 
 
+@pytest.mark.slow
 def test_a_preset_leads_to_marginal_effects_and_compared_distributions(user):
     user.sample("US states")
     user.go("Model")
@@ -32,6 +33,7 @@ def test_a_preset_leads_to_marginal_effects_and_compared_distributions(user):
     assert all(words in user.text() for words in ("Half-normal", "Truncated-normal", "Exponential"))
 
 
+@pytest.mark.slow
 def test_the_weights_page_follows_the_period(user):
     user.sample("US states")
     user.go("Weights")

@@ -26,6 +26,7 @@ def saved_study(token, content=b"unit,y"):
     return workspace
 
 
+@pytest.mark.slow
 def test_a_killed_server_gives_the_same_browser_its_fit_back(dashboard, tmp_path):
     browser, port = dashboard[0], driver.free_port()
     with driver.serving(tmp_path, port=port) as url:
@@ -47,6 +48,7 @@ def test_a_killed_server_gives_the_same_browser_its_fit_back(dashboard, tmp_path
     stranger.context.close()
 
 
+@pytest.mark.slow
 def test_no_autosave_writes_nothing(dashboard, tmp_path):
     with driver.serving(tmp_path, (sys.executable, "-m", "dashboard.launcher", "--no-autosave")) as url:
         user = driver.User(dashboard[0], url, tmp_path)
@@ -57,6 +59,7 @@ def test_no_autosave_writes_nothing(dashboard, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["server.log"]
 
 
+@pytest.mark.slow
 def test_a_second_tab_leaves_the_first_its_study(user):
     user.sample("US states")
     first, user.page = user.page, user.context.new_page()
@@ -76,6 +79,7 @@ def test_a_second_tab_leaves_the_first_its_study(user):
     user.see("945.939")
 
 
+@pytest.mark.slow
 def test_a_downloaded_csv_tells_excel_that_it_is_utf8(user, tmp_path):
     (tmp_path / "in.csv").write_bytes(hostile_files()["panel.csv"])
     user.press("Start a new study")

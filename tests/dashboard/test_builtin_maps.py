@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 
 from sfcore.study.samples import sample_folder
 from tests.dashboard.test_journeys import assert_coloured
 
 
+@pytest.mark.slow
 def test_a_panel_of_countries_alone_reaches_a_map(user, tmp_path):
     panel = pd.read_csv(sample_folder("world-countries") / "panel.csv").drop(columns="isocode")
     panel["country"] = panel["country"].replace({"Japan": "Congo"})

@@ -1,6 +1,7 @@
 """From a pooled fit to one that passes its checks, by the buttons beside them."""
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from sfcore.study.samples import sample_folder
@@ -13,6 +14,7 @@ def refit(user, label):
     user.see("Mean efficiency")
 
 
+@pytest.mark.slow
 def test_each_failed_check_has_a_button_that_mends_it(user):
     user.sample("US states")
     user.go("Spillovers")
@@ -40,6 +42,7 @@ def test_each_failed_check_has_a_button_that_mends_it(user):
     assert "Out of date" not in user.text()
 
 
+@pytest.mark.slow
 def test_a_new_study_on_a_panel_starts_with_clustered_errors(user):
     start_with(user, sample_folder("us-states") / "panel.csv", sample_folder("us-states") / "states.zip")
     user.go("Model")

@@ -5,6 +5,7 @@ import pytest
 from sfcore.study.samples import sample_folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["World countries", "Bank branches"])
 def test_visiting_pages_families_and_kinds_leaves_the_fit_current(user, title):
     user.sample(title)
@@ -27,6 +28,7 @@ def test_visiting_pages_families_and_kinds_leaves_the_fit_current(user, title):
     assert "Out of date" not in user.text()
 
 
+@pytest.mark.slow
 def test_samples_do_not_displace_the_users_own_study(user):
     user.press("Start a new study")
     user.upload("Panel:", sample_folder("michigan-schools") / "panel.csv")
@@ -40,6 +42,7 @@ def test_samples_do_not_displace_the_users_own_study(user):
     user.see("Out of date: the data")
 
 
+@pytest.mark.slow
 def test_checks_and_simulation_run_from_their_pages(user):
     user.sample("US states")
     user.go("Compare")

@@ -38,6 +38,7 @@ def exported(user, label):
     return path
 
 
+@pytest.mark.slow
 def test_a_selection_in_any_view_marks_the_others(user, sample):
     te = sample("us-states")[1].efficiency.query("period == '1986'").set_index("unit")["te"]
     user.sample("US states")
@@ -73,6 +74,7 @@ def test_a_selection_in_any_view_marks_the_others(user, sample):
     expect(user.map().locator(".atlas-chosen")).to_contain_text("and 6 more")
 
 
+@pytest.mark.slow
 def test_the_caption_and_each_export_follow_the_slider(user, sample):
     te = sample("us-states")[1].efficiency.query("period == '1975'").set_index("unit")["te"]
     user.sample("US states")
@@ -115,6 +117,7 @@ def test_the_caption_and_each_export_follow_the_slider(user, sample):
     expect(user.map().get_by_role("button", name="Play")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_exports_follow_the_extent(user):
     user.sample("US states")
     whole = image.imread(exported(user, "PNG"))
@@ -129,6 +132,7 @@ def test_exports_follow_the_extent(user):
     assert (image.imread(io.BytesIO(exported(user, "PNG").read_bytes())) == whole).all()
 
 
+@pytest.mark.slow
 def test_raw_variables_and_residuals_have_the_explorer_too(user, sample):
     user.press("Start a new study")
     user.upload("Panel:", sample_folder("us-states") / "panel.csv")

@@ -33,6 +33,7 @@ def click_unit(explorer):
     return explorer.locator(".atlas-card").inner_text()
 
 
+@pytest.mark.slow
 def test_us_states_from_upload_to_a_map_on_disk(user):
     start_with(user, sample_folder("us-states") / "panel.csv", sample_folder("us-states") / "states.zip")
     user.see("48 units, each joined to its place on the map")
@@ -76,6 +77,7 @@ def test_us_states_from_upload_to_a_map_on_disk(user):
     assert len(pd.read_csv(user.download("Download CSV"))) == 26
 
 
+@pytest.mark.slow
 def test_countries_to_an_exported_center_map(user, sample):
     user.sample("World countries")
     user.go("Spillovers")
@@ -103,6 +105,7 @@ def test_countries_to_an_exported_center_map(user, sample):
     expect(user.map().locator(".atlas-legend")).to_contain_text("distinguishable from 0")
 
 
+@pytest.mark.slow
 def test_compare_export_save_and_reopen_elsewhere(new_user, tmp_path):
     user = new_user()
     user.sample("US states")
@@ -159,6 +162,7 @@ def test_compare_export_save_and_reopen_elsewhere(new_user, tmp_path):
     assert "Out of date" not in other.text() and "945.94" in compiled_text(latex)
 
 
+@pytest.mark.slow
 def test_a_changed_input_marks_the_fit_and_a_long_fit_can_be_cancelled(user):
     user.sample("Rice farms")
     user.see("a bar is a group's mean")
@@ -177,6 +181,7 @@ def test_a_changed_input_marks_the_fit_and_a_long_fit_can_be_cancelled(user):
     assert "Out of date" not in user.text() and "-348.666" in user.text()
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(user, tmp_path):
     for name, content in hostile_files().items():
         (tmp_path / name).write_bytes(content)
@@ -210,6 +215,7 @@ def test_users_text_stays_text(user, tmp_path):
     assert not user.page.get_by_test_id("stMain").locator("img, a[href*=invalid]").count()
 
 
+@pytest.mark.slow
 def test_china_from_its_raw_files(user, reference_data):
     folder = reference_data / "files" / "china_sf_stata_gbk"
     start_with(user, folder / "chnempirical.dta", folder / "bou2_4p.zip")
@@ -228,6 +234,7 @@ def test_china_from_its_raw_files(user, reference_data):
     assert_coloured(user.map(), 6)
 
 
+@pytest.mark.slow
 def test_europe_from_its_raw_files(user, reference_data):
     folder = reference_data / "files" / "eu_nuts2_production"
     start_with(user, folder / "gdp_european_regions.csv", folder / "shape_European_regions.zip")

@@ -1,10 +1,12 @@
 import pandas as pd
+import pytest
 from matplotlib import image
 from playwright.sync_api import expect
 
 from tests.dashboard.test_journeys import assert_coloured
 
 
+@pytest.mark.slow
 def test_generators_alone_and_the_print_preview(user):
     user.sample("US states")
     user.go("Spillovers")
@@ -28,6 +30,7 @@ def test_generators_alone_and_the_print_preview(user):
     assert image.imread(user.download("PNG")).shape[1] == 1500
 
 
+@pytest.mark.slow
 def test_what_if_maps_the_change_and_gives_its_numbers(user):
     user.sample("US public capital")
     user.go("What if")
@@ -47,6 +50,7 @@ def test_what_if_maps_the_change_and_gives_its_numbers(user):
     )
 
 
+@pytest.mark.slow
 def test_small_multiples_of_measures_and_fits(user):
     user.sample("US public capital")
     user.go("Model")

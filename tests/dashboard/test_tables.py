@@ -1,7 +1,10 @@
+import pytest
+
 from tests.export.readers import excel_cells, word_cells
 from tests.helpers import HOSTILE
 
 
+@pytest.mark.slow
 def test_a_label_reaches_the_fit_and_its_tables_without_a_refit(user):
     user.sample("US states")
     user.go("Model")

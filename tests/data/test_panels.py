@@ -22,6 +22,7 @@ def read(content, name="panel.csv", **keys):
     return study({name: content}, data={"path": name, "unit": "id", "period": "year", **keys}).panel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["us-states", "rice-farms", "world-countries"])
 def test_a_sample_saved_in_every_way_gives_the_same_estimates(sample, name):
     base = sample(name)[0]
@@ -51,6 +52,7 @@ ID_LISTS = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(ID_LISTS, st.integers(0, 999))
 def test_format_and_order_never_change_ids_or_numbers(ids, seed):

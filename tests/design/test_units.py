@@ -81,6 +81,7 @@ def without_origins(table):
     return table[~table["term"].isin(["const", "sigma_u2", "sigma_v2"])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("normalize", ["row", "spectral", "max", "none"])
 @pytest.mark.parametrize("name", MODELS)
 def test_a_change_of_units_changes_only_the_constants(name, normalize):
@@ -104,6 +105,7 @@ def test_a_change_of_units_changes_only_the_constants(name, normalize):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("normalize", ["row", "spectral", "max", "none"])
 def test_a_change_of_units_moves_a_posterior_only_by_its_sampling_error(normalize):
     frame, *weights = case(normalize)

@@ -46,6 +46,7 @@ def test_an_interval_holds_its_share_of_a_million_draws(costly):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costly", [False, True], ids=["by draws", "by the delta method"])
 def test_sdf_csd_covers_with_the_doubt_and_not_without(costly, monkeypatch):
     if costly:

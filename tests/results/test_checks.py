@@ -75,6 +75,7 @@ def assert_fails_and_is_mended(faulty, code):
     assert code not in codes(mended) and mended.checks.set_index("check")["passed"][code]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", FAULTS)
 @pytest.mark.parametrize("family", MODELS)
 def test_a_fault_fails_its_check_and_its_remedy_passes_it(family, code):
@@ -97,6 +98,7 @@ def test_spatial_noise_fails_its_check_and_the_remedies_lead_to_a_pass(model):
     assert not failures and faulty.settings.model != ModelSettings(**model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [MODELS["sdf-csd"], MODELS["sar-sf"], MODELS["multi-network"]], ids=str)
 def test_clean_data_rarely_fail(model):
     outcomes = Replications(experiment(model), 3, Wanted(checks=True)).run(60, Workers(1), None, silent)

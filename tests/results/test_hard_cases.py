@@ -104,6 +104,7 @@ def test_the_bias_from_period_dummies_is_near_that_of_the_transformed_likelihood
     assert corrected - column(fit)["rho"] > 0.06 and stated == pytest.approx(corrected, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_wald_tests_do_not_find_spatial_inefficiency_where_there_is_none(seed):
     frame = panel(seed=seed, rho=0.4, sigma_u=0.0)

@@ -20,6 +20,7 @@ def test_truncated_normal_draws(low, high):
     assert stats.kstest(draws, stats.truncnorm(max(low, -50), min(high, 50)).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("orientation", "normalize", "rho_range"),
     [("production", "row", "positive"), ("cost", "spectral", "full")],

@@ -320,6 +320,7 @@ def test_normal_unit_effects_leave_the_level_unknown():
     assert "level-unidentified" in codes(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_model_scores_below_one_that_it_nests(seed):
     rng = np.random.default_rng(seed)

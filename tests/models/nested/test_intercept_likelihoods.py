@@ -55,6 +55,7 @@ def by_integration(frame, weights, p, sign, kind, grid=4001):
     return loglik, np.concatenate(mean_u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fixed", "random", "persistent"])
 @pytest.mark.parametrize(("orientation", "sign"), SIGNS)
 @pytest.mark.parametrize("unequal", [[], ["x"]], ids=["equal noise", "unequal noise"])
@@ -93,6 +94,7 @@ def test_persistent_inefficiency_with_no_other_lasting_difference_ends_on_a_boun
     )
 
 
+@pytest.mark.slow
 def test_sar_sf_errors_are_those_of_the_integrated_likelihood():
     frame, weights = panel(1, units=24, periods=4, seed=3)
     fit = fit_frame(frame, weights=weights, family="sar-sf", unit_intercepts="random", determinants=["z"])

@@ -113,6 +113,7 @@ def test_gradient_and_hessian_equal_finite_differences(name, orientation):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(0, 1000), st.floats(-6, 6), st.floats(-4, 4), st.sampled_from([str, float, "{:04}".format])
