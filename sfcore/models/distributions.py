@@ -4,10 +4,10 @@ half-normal: q = 1, k = 0      truncated normal: q = 1, k = μ/σ      exponenti
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.truncated import Truncated, log_mass, moments
 from sfcore.types import Array
 
@@ -21,12 +21,12 @@ class Standard:
     k: Array
     q: float = 1.0
 
-    @cached_property
+    @lazy
     def log_total(self) -> Array:
         """Of the density's integral, over √(2π)."""
         return log_mass(self.k) if self.q else np.array([-np.log(2 * np.pi) / 2])
 
-    @cached_property
+    @lazy
     def _moments(self) -> tuple[Array, Array]:
         return moments(self.k, self.log_total) if self.q else (np.ones(1), np.ones(1))
 

@@ -5,7 +5,7 @@ only its arithmetic. SuperLU can neither reuse that analysis nor give entries of
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from sfcore.numerics import frontal
 from sfcore.numerics.factorisation import Solver
+from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
 _WIDEST = 32  # units that one front eliminates
@@ -103,7 +104,7 @@ class Factors:
             frontal.substitute(plan.fronts, self.factors, x, transposed)
         return np.take(x, plan.rank, axis=0).reshape(b.shape)
 
-    @cached_property
+    @lazy
     def inverse(self) -> sparse.csr_array:
         """Exactly, at the entries of the pattern."""
         fronts = self.elimination.fronts

@@ -1,13 +1,13 @@
 """The multiplier M = (I − Σ ρ_m W_m)⁻¹: its products and exact diagonals, without forming it."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from sfcore.numerics.factorisation import Solver, elimination_for, factorise, is_large_and_sparse
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 
@@ -31,11 +31,11 @@ class Multiplier:
         self._rhos, self._matrices = rhos, matrices
         self.spreads = any(rho and matrix.nnz for rho, matrix in zip(rhos, matrices, strict=True))
 
-    @cached_property
+    @lazy
     def feedback(self) -> sparse.csr_array:
         return combined(self.size, self._rhos, self._matrices)
 
-    @cached_property
+    @lazy
     def _system(self) -> sparse.csr_array:
         return self.identity - self.feedback
 
@@ -45,11 +45,11 @@ class Multiplier:
         plan = elimination_for(links)
         return plan.factorise(plan.values_of(self._system))
 
-    @cached_property
+    @lazy
     def _eliminated(self) -> "Factors | None":
         return self._eliminated_within(self.feedback) if self.spreads else None
 
-    @cached_property
+    @lazy
     def _factors(self) -> tuple[Solver, float]:
         found = self._eliminated
         return (found.solver, found.logdet) if found else factorise(self._system)
@@ -63,11 +63,11 @@ class Multiplier:
         """log|I − Σ ρ_m W_m|."""
         return self._factors[1]
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Array:
         return self.diagonals([self.identity])[0]
 
-    @cached_property
+    @lazy
     def column_sums(self) -> Array:
         return self.solver.solve_transposed(np.ones(self.size))
 
@@ -115,7 +115,7 @@ class _OfOneMatrix(Multiplier):
         super().__init__(spatial.size, [rho], [spatial.matrix])
         self._rho, self._filter = rho, spatial
 
-    @cached_property
+    @lazy
     def _eliminated(self) -> "Factors | None":
         return self._filter.eliminated(self._rho)
 

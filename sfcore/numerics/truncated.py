@@ -4,11 +4,12 @@ Functions of `z` describe N(z, 1) on (0, ∞).
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy import special
 
+from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
 _FAR_TAIL, _UNTRUNCATED = -12.0, 12.0
@@ -110,7 +111,7 @@ class Truncated:
             return other
         return Truncated.matching(self.mean + other.mean, self.variance + other.variance)
 
-    @cached_property
+    @lazy
     def _moments(self) -> tuple[Array, Array]:
         return moments(self.z)
 
@@ -132,7 +133,7 @@ class Truncated:
             log_mean = np.where(z > _UNTRUNCATED, near, log_mean)
         return np.exp(log_mean - self.shift)
 
-    @cached_property
+    @lazy
     def _log_share(self) -> Array:
         return special.log_ndtr(self.z)
 

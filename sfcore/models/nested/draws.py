@@ -4,13 +4,13 @@ The observations that share a draw contribute exp(b·u − a·u²/2) to its post
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse, special
 
 from sfcore.models.distributions import STANDARD_HALF_NORMAL, Standard
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.truncated import Truncated, log_mass, moments, moments_of_square
 from sfcore.types import Array
 
@@ -28,7 +28,7 @@ class Draws:
         self._root = np.sqrt(self._precision)
         self._z = (b + prior.k) / self._root
 
-    @cached_property
+    @lazy
     def _mass(self) -> Array:
         return log_mass(self._z)
 
@@ -56,33 +56,33 @@ class Draws:
     def posterior(self) -> Truncated:
         return Truncated(self._z, 1 / self._root)
 
-    @cached_property
+    @lazy
     def _standard(self) -> tuple[Array, Array]:
         """The mean and variance of u·√p."""
         return moments(self._z, self._mass)
 
-    @cached_property
+    @lazy
     def _standard_square(self) -> tuple[Array, Array, Array]:
         return moments_of_square(self._z, *self._standard)
 
-    @cached_property
+    @lazy
     def mean(self) -> Array:
         return self._standard[0] / self._root
 
-    @cached_property
+    @lazy
     def mean_square(self) -> Array:
         return self._standard_square[0] / self._precision
 
-    @cached_property
+    @lazy
     def variance(self) -> Array:
         return self._standard[1] / self._precision
 
-    @cached_property
+    @lazy
     def covariance_with_square(self) -> Array:
         """Cov(u, u²)."""
         return self._standard_square[1] / (self._precision * self._root)
 
-    @cached_property
+    @lazy
     def variance_of_square(self) -> Array:
         return self._standard_square[2] / self._precision**2
 

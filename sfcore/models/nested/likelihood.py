@@ -11,7 +11,7 @@ Battese and Coelli (1992). The kernel F integrates out the draws (`draws`) and a
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from sfcore.models.nested.period_orthant import PeriodOrthant
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.unit_quadrature import UnitQuadrature
 from sfcore.models.nested.whitened import Jacobian, Terms, Weighted, Whitened
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.optimise import Evaluation
 from sfcore.numerics.orthant import Sites
@@ -46,7 +47,7 @@ class State:
     def jacobians(self) -> list[Jacobian]:
         return [self.vectors.de, self.vectors.dg, self.vectors.dl, self.location.dk]
 
-    @cached_property
+    @lazy
     def slopes(self) -> Slopes:
         return self.kernel.slopes(*(each.columns for each in self.jacobians))
 

@@ -8,8 +8,6 @@ is the rate of an exponential. As σ_u → 0, λ is μ itself, and w is 1 only w
 inefficiency to see.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from sfcore.models.distributions import (
@@ -21,6 +19,7 @@ from sfcore.models.distributions import (
 )
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.whitened import Jacobian
+from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
 
@@ -59,12 +58,12 @@ class Moving:
         self._factor = c * np.exp(-self._z @ phi)
         self.standard = Standard(self._factor * (self._m @ point.mu))
 
-    @cached_property
+    @lazy
     def _log_factor_slopes(self) -> Array:
         """∂log(c·h) in log_ratio, log σ_v and φ."""
         return np.hstack([np.full((len(self._z), 2), self._slope), -self._z])
 
-    @cached_property
+    @lazy
     def dk(self) -> Jacobian:
         columns = [self._factor[:, None] * self._m, self.standard.k[:, None] * self._log_factor_slopes]
         return Jacobian(np.hstack(columns), np.append(self._in_mu, self._in_factor))

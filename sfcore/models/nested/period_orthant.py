@@ -8,11 +8,10 @@ q is 1 for fixed intercepts and 1 − ψ² for random ones, where ψ² = σ_v²/
 The expectation is over T half-normal draws, and `numerics.orthant` computes it.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from sfcore.models.nested.draws import Slopes
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.orthant import Orthant, Sites, Unsettled, propagate
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
@@ -46,7 +45,7 @@ class PeriodOrthant:
             raise Unsettled
         return self.orthant
 
-    @cached_property
+    @lazy
     def _moments(self) -> tuple[Array, Array]:
         """m = E[u] and S = E[uu']."""
         return self._settled.mean, self._settled.second_moments

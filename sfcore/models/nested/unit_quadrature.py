@@ -8,7 +8,6 @@ It gets more nodes where they would lie further apart than an edge is wide.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from sfcore.models.distributions import Standard
 from sfcore.models.nested.draws import Draws, Slopes
 from sfcore.models.nested.intercept_priors import Prior
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array
@@ -216,7 +216,7 @@ class UnitQuadrature:
             by_e=by_e, by_g=by_g, by_l=by_l, by_k=by_k, own_by_unit=own, hessian=np.sum(hessians, axis=0)
         )
 
-    @cached_property
+    @lazy
     def _by_row(self) -> tuple[Array, Array]:
         """The nodes and weights of each observation's unit."""
         nodes, weights = np.zeros((2, len(self.e), max(rule.nodes.shape[1] for rule in self._rules)))

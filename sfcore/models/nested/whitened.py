@@ -7,7 +7,6 @@ a standard draw u, where
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sfcore.design.specification import Specification
 from sfcore.models.nested.draws import Slopes
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.numerics.factorisation import Solver
+from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
 
@@ -85,7 +85,7 @@ class Whitened:
             self.g = self.spread - self.gamma * self._lagged_spread
         self.e = residuals / self.sigma_v
 
-    @cached_property
+    @lazy
     def de(self) -> Jacobian:
         """∂e/∂(ρ, β) = −B(W_y y, X)/σ_v,   ∂e/∂γ = −W_v ε/σ_v,   ∂e/∂log σ_v = −e."""
         terms = self.terms
@@ -101,7 +101,7 @@ class Whitened:
         columns[:, -1] = -self.e
         return Jacobian(columns, terms.in_e)
 
-    @cached_property
+    @lazy
     def _spread_slopes(self) -> Array:
         """∂(Sh)/∂log_ratio = Sh,   ∂(Sh)/∂φ = S(h∘z),   ∂(Sh)/∂τ = S·W_u·Sh."""
         by_phi, w_u = [self._source * each for each in self.terms.problem.z.T], self.terms.w_u
@@ -110,12 +110,12 @@ class Whitened:
         lagged = self._lagged_spread if w_u is self.terms.w_v else w_u.lag(self.spread)
         return _side_by_side([self.spread, *map(self._solver.solve, [*by_phi, lagged])])
 
-    @cached_property
+    @lazy
     def _lagged_spread_slopes(self) -> Array:
         assert self.terms.w_v is not None
         return _side_by_side([self._lagged_spread, *map(self.terms.w_v.lag, self._spread_slopes.T[1:])])
 
-    @cached_property
+    @lazy
     def dg(self) -> Jacobian:
         """∂g = B·∂(Sh),   and ∂g/∂γ = −W_v·Sh."""
         terms = self.terms
@@ -186,15 +186,15 @@ class Weighted:
         columns = np.hstack([self.loadings[:, None] * plain.columns, -values[:, None] * self._problem.d])
         return Jacobian(columns, np.append(plain.positions, self._problem.at.eta))
 
-    @cached_property
+    @lazy
     def de(self) -> Jacobian:
         return self._weighted(self.e, self._plain.de)
 
-    @cached_property
+    @lazy
     def dg(self) -> Jacobian:
         return self._weighted(self.g, self._plain.dg)
 
-    @cached_property
+    @lazy
     def dl(self) -> Jacobian:
         plain = self._plain.dl
         return plain if self._problem.intercepts == "none" else self._weighted(self.loadings, plain)
