@@ -14,7 +14,7 @@ Part = Any
 @dataclass(frozen=True, kw_only=True)
 class Named:
     def vector(self) -> Array:
-        return np.hstack(list(vars(self).values()), dtype=float)
+        return np.concatenate(list(vars(self).values()), axis=None, dtype=float)
 
     def filled(self, vector: Array) -> Self:
         """The same parts, with the values of `vector`."""

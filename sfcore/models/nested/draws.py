@@ -109,9 +109,12 @@ class Groups:
             (np.diff(index) % self.size == 1 % self.size).all()
         )
         self._in_turn &= index[0] == 0  # as the periods of a balanced panel come
+        self._each_alone = self._in_turn and self.size == len(index)
 
     def totals(self, weights: Array, columns: Array) -> Array:
         """Of weights times a column, or times each of several."""
+        if self._each_alone:
+            return (columns.T * weights).T
         if self._in_turn:
             wide = columns.T.reshape(*columns.shape[1:], len(weights) // self.size, self.size)
             return np.einsum("ig,...ig->...g", weights.reshape(-1, self.size), wide).T
@@ -120,7 +123,7 @@ class Groups:
         return sparse.csc_array((weights, self.index, np.arange(len(weights) + 1))) @ columns
 
     def of_rows(self, values: Array) -> Array:
-        return values if self._in_turn and self.size == len(self.index) else values[self.index]
+        return values if self._each_alone else values[self.index]
 
 
 class SharedDraws:

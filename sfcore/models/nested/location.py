@@ -55,18 +55,18 @@ class Moving:
         phi = point.phi if problem.own_draws else np.empty(0)
         self._in_mu, self._in_factor = at.mu, np.array([at.log_ratio, at.log_sigma_v, *at.phi[: len(phi)]])
         c, self._slope, self._bend = stretch(problem, point.log_ratio + point.log_sigma_v)
-        self._factor = c * np.exp(-self._z @ phi)
+        self._factor = c * np.exp(-np.dot(self._z, phi))
         self.standard = Standard(self._factor * (self._m @ point.mu))
 
     @lazy
     def _log_factor_slopes(self) -> Array:
         """∂log(c·h) in log_ratio, log σ_v and φ."""
-        return np.hstack([np.full((len(self._z), 2), self._slope), -self._z])
+        return np.vstack([np.full((2, len(self._z)), self._slope), -self._z.T]).T
 
     @lazy
     def dk(self) -> Jacobian:
-        columns = [self._factor[:, None] * self._m, self.standard.k[:, None] * self._log_factor_slopes]
-        return Jacobian(np.hstack(columns), np.append(self._in_mu, self._in_factor))
+        rows = [self._factor * self._m.T, self.standard.k * self._log_factor_slopes.T]
+        return Jacobian(np.vstack(rows).T, np.append(self._in_mu, self._in_factor))
 
     def curvature(self, by_k: Array) -> Array:
         """Σ by_k·∂²k, over all the parameters of a point."""

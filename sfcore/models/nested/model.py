@@ -81,7 +81,7 @@ class NestedModel:
             regression=regression,
             regressors=x,
             z=of_z.applied(z.values),
-            m=np.hstack([m.values[:, :1], of_m.applied(m.values[:, 1:])]),
+            m=np.asfortranarray(np.hstack([m.values[:, :1], of_m.applied(m.values[:, 1:])])),
             distribution=model.distribution,
             own_draws=own_draws,
             d=of_d.applied(design.d),

@@ -62,7 +62,7 @@ class Problem:
     intercepts: str = "none"
     draws_by_period: bool = False
     own_draws: bool = False  # each observation is a group
-    rough: bool = False  # its maxima serve only as starts for a richer distribution
+    rough: bool = False  # its maxima serve only as starts for a richer model
     w_y: StackedFilter | None = None
     w_u: StackedFilter | None = None
     w_v: StackedFilter | None = None

@@ -115,7 +115,15 @@ def _search_all(problem: Problem, top: Specification, searched: Searched, progre
 
     def one(each: Specification) -> list[Mode]:
         share = before + (1 - before) * len(found) / sum(map(len, levels))
-        return search_one(problem, each, found, simpler, stage(progress, share, share))
+        # The ridges of a truncated normal are long, and only the asked one need be followed to its end.
+        passing = problem.distribution == TRUNCATED and each != top
+        return search_one(
+            replace(problem, rough=True) if passing else problem,
+            each,
+            found,
+            simpler,
+            stage(progress, share, share),
+        )
 
     for level in levels:
         modes = in_threads(one, level) if problem.n_obs > _THREADED_ROWS else map(one, level)
