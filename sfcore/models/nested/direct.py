@@ -24,6 +24,7 @@ from sfcore.types import Array, Progress, stage
 _PART_ROWS = 20_000
 _THREADED_ROWS = 12_000
 _FEWEST_PART_UNITS = 1_000
+_KEPT = 0.8  # the share of its weights that must lie within a part
 _SHARP = 0.15  # the largest standard error, on the scale of the search
 _PLAIN_EFFECT = 5.0  # in standard errors: a determinant that plainly matters
 _CLEAR = 30.0  # in log-likelihood: a maximum this much lower is no rival
@@ -107,7 +108,7 @@ def _is_sharp(likelihood: Likelihood, modes: list[Mode]) -> bool:
 
 
 def _compact_units(problem: Problem, wanted: int) -> Array | None:
-    """Units around one in the largest connected piece, or around several if it is small."""
+    """The first units of a breadth-first order, unless too many of their neighbours are left out."""
     design = problem.design
     size = len(design.units)
     links = sum((each.raw for each in design.weights.values()), sparse.csr_array((size, size)))
@@ -115,8 +116,10 @@ def _compact_units(problem: Problem, wanted: int) -> Array | None:
         return np.linspace(0, size - 1, wanted).astype(int)
     order = csgraph.reverse_cuthill_mckee(sparse.csr_array(links + links.T), symmetric_mode=True)
     units = np.sort(order[-wanted:])
-    kept = links[units][:, units].sum() / max(links[units].sum(), 1e-300)
-    return units if kept > 0.8 else None  # too many of their neighbours would be missing
+    for each in design.weights.values():
+        if not each.raw[units][:, units].sum() > _KEPT * each.raw[units].sum():
+            return None
+    return units
 
 
 def _carried(point: Point, part: Likelihood, whole: Likelihood) -> Point:
