@@ -3,13 +3,12 @@
 import json
 import os
 import shutil
+import sys
 import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-
-import platformdirs
 
 from dashboard.launcher import NO_AUTOSAVE_VARIABLE
 from sfcore.errors import InputError, reading
@@ -23,8 +22,16 @@ _ABOUT = "about.json"
 _lock = threading.RLock()
 
 
+def _data_folder() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+
+
 def _root() -> Path:
-    home = os.environ.get(HOME_VARIABLE) or platformdirs.user_data_dir("frontier-atlas", appauthor=False)
+    home = os.environ.get(HOME_VARIABLE) or _data_folder() / "frontier-atlas"
     return Path(home, "autosaves")
 
 

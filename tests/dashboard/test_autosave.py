@@ -1,6 +1,8 @@
 import os
 import sys
 import time
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
@@ -119,3 +121,14 @@ def test_old_and_surplus_saves_go_but_never_for_someone_elses_sake(home, monkeyp
 def test_a_home_that_cannot_be_written_is_said(home):
     (home / "autosaves").write_text("a file in the way")
     assert "The disk refused it" in saved_study("a").why_not_saved
+
+
+@pytest.mark.parametrize(
+    ("platform", "folder"),
+    [("linux", ".local/share"), ("darwin", "Library/Application Support"), ("win32", "AppData/Local")],
+)
+def test_saves_go_to_the_users_data_folder(platform, folder, monkeypatch):
+    for variable in (saves.HOME_VARIABLE, "XDG_DATA_HOME", "LOCALAPPDATA"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr(saves, "sys", SimpleNamespace(platform=platform))
+    assert saves._root() == Path.home() / folder / "frontier-atlas" / "autosaves"

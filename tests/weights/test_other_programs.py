@@ -1,9 +1,10 @@
 """Weights from and for other programs, and the doubts that they raise."""
 
+from importlib.util import find_spec
+
 import libpysal
 import numpy as np
 import pandas as pd
-import polars
 import pyogrio
 import pytest
 
@@ -11,7 +12,7 @@ import sfcore
 from sfcore.errors import InputError
 from sfcore.export.weights import key_table, write_weights
 from sfcore.study.samples import sample_folder
-from tests.helpers import blank_panel, codes, fit_frame, study
+from tests.helpers import blank_panel, codes, fit_frame, require, study
 
 TOWNS = ["Ashford", "Bolton", "Carlisle"]
 CHAIN = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
@@ -106,7 +107,7 @@ def test_fit_takes_other_libraries_objects_and_paths(sample, tmp_path):
     built.tidy().to_csv(tmp_path / "w.csv", index=False)
     keys = {"unit": "state", "period": "year", "spatial": "yxuv", **expected.frontier.to_dict()}
     for data, weights in (
-        (polars.read_csv(folder / "panel.csv"), graph),
+        (pd.read_csv(folder / "panel.csv"), graph),
         (folder / "panel.csv", graph.to_W()),
         (str(folder / "panel.csv"), tmp_path / "w.csv"),
     ):
@@ -130,3 +131,21 @@ def test_a_crs_says_what_plane_coordinates_are():
     assert np.sign(near.raw.toarray()).tolist() == CHAIN
     with pytest.raises(InputError, match="Unknown 'crs'"):
         sfcore.build_weights(towns, "id", "knn", k=1, coordinates=("x", "y"), crs="nowhere")
+
+
+def test_fit_takes_polars_frames(sample):
+    require(find_spec("polars"), "polars (in the dev extra, as it is large)")
+    import polars
+
+    frame = sample("rice-farms")[0].panel.to_frame()[["unit", "period", "goutput", "size"]]
+    keys = {
+        "unit": "unit",
+        "period": "period",
+        "output": "log(goutput)",
+        "inputs": ["log(size)"],
+        "family": "stsfa",
+    }
+    eager = polars.from_pandas(frame)
+    assert {sfcore.fit(each, **keys).loglik for each in (eager, eager.lazy())} == {
+        sfcore.fit(frame, **keys).loglik
+    }
