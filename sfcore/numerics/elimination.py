@@ -13,8 +13,8 @@ from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
 from sfcore.numerics import frontal
-from sfcore.numerics.factorisation import Solver
 from sfcore.numerics.lazy import lazy
+from sfcore.numerics.solver import Solver
 from sfcore.types import Array
 
 _WIDEST = 32  # units that one front eliminates

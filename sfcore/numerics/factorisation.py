@@ -3,8 +3,6 @@
 import hashlib
 import sys
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
@@ -14,7 +12,8 @@ from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
 from sfcore import limits
-from sfcore.types import Array, Progress, silent
+from sfcore.numerics.solver import Solver
+from sfcore.types import Progress, silent
 
 if TYPE_CHECKING:
     from sfcore.numerics.elimination import Elimination
@@ -24,14 +23,6 @@ _COMPILING = "Preparing the solver (the first use compiles it, in a few seconds)
 _LONG_WAIT = 2.0  # seconds
 _ELIMINATIONS: WeakValueDictionary[bytes, "Elimination"] = WeakValueDictionary()
 _ANALYSING = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Solver:
-    """Apply (I − ρW)⁻¹, or its transpose, to the columns of a matrix."""
-
-    solve: Callable[[Array], Array]
-    solve_transposed: Callable[[Array], Array]
 
 
 def is_dense(matrix: sparse.csr_array) -> bool:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from sfcore.numerics.factorisation import Solver, elimination_for, factorise, is_large_and_sparse
+from sfcore.numerics.factorisation import elimination_for, factorise, is_large_and_sparse
 from sfcore.numerics.lazy import lazy
+from sfcore.numerics.solver import Solver
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 

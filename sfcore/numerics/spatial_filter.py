@@ -9,13 +9,13 @@ from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
 from sfcore.numerics.factorisation import (
-    Solver,
     elimination_for,
     factorise,
     is_dense,
     is_large_and_sparse,
 )
 from sfcore.numerics.logdet import InterpolatedLogDet, spectral_logdet
+from sfcore.numerics.solver import Solver
 from sfcore.types import Array
 
 if TYPE_CHECKING:

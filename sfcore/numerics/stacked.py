@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sfcore.numerics.factorisation import Solver
+from sfcore.numerics.solver import Solver
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.types import Array
 

@@ -13,8 +13,8 @@ import numpy as np
 from sfcore.design.specification import Specification
 from sfcore.models.nested.draws import Slopes
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.numerics.factorisation import Solver
 from sfcore.numerics.lazy import lazy
+from sfcore.numerics.solver import Solver
 from sfcore.types import Array
 
 
