@@ -58,7 +58,7 @@ def test_the_result_files_follow_the_contract(run, tmp_path, sample):
         "growth": "unit,period,direction,part,tc,rts,ec,tfp",
         "centers": "unit,period,net_tfp,net_tc,net_rts,net_ec,net_tfp_position,net_tfp_performance",
     }
-    written = pd.read_csv(out / "coefficients.csv", float_precision="round_trip")
+    written = pd.read_csv(out / "coefficients.csv", converters={"estimate": float})
     assert written["estimate"].equals(fit.coefficients["estimate"])
     assert run("fit", name="rice-farms", edit=('"stsfa"', '"bayes"\ndraws = 50'))[0] == 0
     assert json.loads((out / "result.json").read_text())["loglik"] is None and header(
