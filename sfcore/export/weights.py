@@ -10,8 +10,8 @@ from sfcore import limits
 from sfcore.data.ids import sort_ids
 from sfcore.errors import InputError, quote
 from sfcore.export.spreadsheets import csv_bytes, xlsx_bytes
-from sfcore.weights.formats import NUMBERED_IDS, OWN_IDS
 from sfcore.weights.matrix import Weights
+from sfcore.weights.neighbour_files import NUMBERED_IDS, OWN_IDS
 
 # label: file ending
 WEIGHTS_FORMATS = {

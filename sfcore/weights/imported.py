@@ -19,8 +19,9 @@ from sfcore.errors import InputError, Notice, count, listing, quote
 from sfcore.settings.weights import WeightsSettings
 from sfcore.types import Array
 from sfcore.weights.distance import inverse_power
-from sfcore.weights.formats import NUMBERED_IDS, OWN_IDS, Links, plainly_weights
+from sfcore.weights.links import Links, plainly_weights
 from sfcore.weights.matrix import links_to_matrix
+from sfcore.weights.neighbour_files import NUMBERED_IDS, OWN_IDS
 
 _MOST_COMPARED = 300
 _ORDERS = {
