@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
+THREADED_ROWS = 20_000  # below this, threads mostly wait for each other
 _MOST_THREADS = 4  # each holds its own working arrays
 
 

@@ -16,7 +16,7 @@ from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import constraints_of, used_weights
 from sfcore.numerics.factorisation import is_large_and_sparse, prepare
-from sfcore.numerics.threads import both, one_thread
+from sfcore.numerics.threads import THREADED_ROWS, both, one_thread
 from sfcore.results.centers import Centers, find_centers, of_rho
 from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
 from sfcore.results.coefficients import coefficient_table, covariance_table
@@ -40,7 +40,6 @@ from sfcore.types import Array, Progress, silent, stage
 from sfcore.weights.matrix import Weights
 
 CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
-_THREADED_ROWS = 20_000
 
 
 def estimate(design: Design, model: ModelSettings, progress: Progress = silent) -> Estimate:
@@ -67,7 +66,7 @@ def fit_design(
         (checks, interval), (effects, centers) = both(
             partial(_of_the_errors, design, model, found, spare),
             partial(_of_the_effects, design, model, found),
-            at_once=design.n_obs > _THREADED_ROWS,
+            at_once=design.n_obs > THREADED_ROWS,
         )
         return _result(design, model, found, checks, interval, effects, centers, seconds)
 

@@ -22,7 +22,7 @@ from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, stage
 
 _PART_ROWS = 20_000
-_THREADED_ROWS = 12_000
+_THREADED_ROWS = 12_000  # lower than elsewhere, for the sake of dense weights
 _FEWEST_PART_UNITS = 1_000
 _KEPT = 0.8  # the share of its weights that must lie within a part
 _SHARP = 0.15  # the largest standard error, on the scale of the search

@@ -105,10 +105,8 @@ class Groups:
 
     def __init__(self, index: Array) -> None:
         self.index, self.size = index, int(index.max()) + 1
-        self._in_turn = len(index) % self.size == 0 and bool(
-            (np.diff(index) % self.size == 1 % self.size).all()
-        )
-        self._in_turn &= index[0] == 0  # as the periods of a balanced panel come
+        # As the periods of a balanced panel come
+        self._in_turn = np.array_equal(index, np.tile(np.arange(self.size), len(index) // self.size))
         self._each_alone = self._in_turn and self.size == len(index)
 
     def totals(self, weights: Array, columns: Array) -> Array:

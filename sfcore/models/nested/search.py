@@ -1,7 +1,7 @@
 """Find each specification's maximum, starting from those of the specifications nested in it.
 
-A specification's search is the same whether it is asked for or met on the way to a larger one, so
-no model can score below one nested in it.
+A specification's search has the same starts whether it is asked for or met on the way to a larger one, so
+no model scores below one nested in it. Those on the way to a truncated normal are climbed less finely.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,10 +25,9 @@ from sfcore.models.nested.starts import (
     quick_starts,
 )
 from sfcore.numerics.optimise import REACH, TOLERANCE, Evaluation, Maximum, maximise, profile
-from sfcore.numerics.threads import in_threads
+from sfcore.numerics.threads import THREADED_ROWS, in_threads
 from sfcore.types import Array, Progress, silent, stage
 
-_THREADED_ROWS = 20_000  # below this, threads mostly wait for each other
 _SMALL_ROWS, MEDIUM_ROWS = 2_500, 8_000
 _MODES_KEPT = 3
 _ROUGH = 1e-4  # in log-likelihood
@@ -126,7 +125,7 @@ def _search_all(problem: Problem, top: Specification, searched: Searched, progre
         )
 
     for level in levels:
-        modes = in_threads(one, level) if problem.n_obs > _THREADED_ROWS else map(one, level)
+        modes = in_threads(one, level) if problem.n_obs > THREADED_ROWS else map(one, level)
         found.update(zip(level, modes, strict=True))
     return found
 
