@@ -9,6 +9,10 @@ def test_a_label_reaches_the_fit_and_its_tables_without_a_refit(user):
     user.sample("US states")
     user.go("Model")
     user.click("Controls, lags, constraints and labels")
+    # The next expander is inside this one, which must have finished opening.
+    user.page.wait_for_function(
+        "[...document.querySelectorAll('details')].every((each) => !each.getAnimations().length)"
+    )
     user.click("Labels for tables and figures")
     user.fill("Label of log(pcap)", "Public capital")
     user.fill("Label of unemp", HOSTILE[2])
