@@ -13,9 +13,10 @@ from scipy.sparse import csgraph
 
 from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
+from sfcore.models.nested.climbing import Mode, climb, ranked, with_mirror
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
-from sfcore.models.nested.search import MEDIUM_ROWS, Mode, climb, ranked, with_mirror
+from sfcore.models.nested.search import MEDIUM_ROWS
 from sfcore.models.nested.starts import fresh_start, mirrored, other_taus, quick_starts
 from sfcore.numerics.optimise import REACH
 from sfcore.numerics.threads import in_threads

@@ -10,9 +10,10 @@ from sfcore.design.specification import Specification
 from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate
 from sfcore.models.family import Family, Fits, WeightsUse
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.model import NestedModel, require_modes
 from sfcore.models.nested.notices import NOT_TIED
-from sfcore.models.nested.search import Mode, nested_levels, search_one, simpler_starts
+from sfcore.models.nested.search import nested_levels, search_one, simpler_starts
 from sfcore.models.options import ModelOptions
 from sfcore.numerics.parallel import Workers
 from sfcore.types import Array, Progress, stage

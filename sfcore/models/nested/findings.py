@@ -9,12 +9,13 @@ from sfcore.design.specification import Specification
 from sfcore.errors import Notice
 from sfcore.models import notices as shared
 from sfcore.models.nested import notices
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.edges import Limit
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.limits import Reported
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.natural import Natural
-from sfcore.models.nested.search import RIVAL, Mode
+from sfcore.models.nested.search import RIVAL
 from sfcore.types import Array
 
 _FAR_FROM_DATA = 10.0  # in log σ, between the determinants' means and 0

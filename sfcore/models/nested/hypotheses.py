@@ -6,12 +6,12 @@ from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
 from sfcore.models.estimate import Hypothesis
 from sfcore.models.hypotheses import one_sided_test, one_sided_wald
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.limits import (
     Reported,
 )
 from sfcore.models.nested.model import NestedModel
-from sfcore.models.nested.search import Mode
 from sfcore.numerics.truncated import shape
 from sfcore.types import Array
 

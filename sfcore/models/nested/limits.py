@@ -9,9 +9,9 @@ import numpy as np
 
 from sfcore.models.distributions import EXPONENTIAL
 from sfcore.models.estimate import NO_GAIN
+from sfcore.models.nested.climbing import Mode, climb, gaussian_limit
 from sfcore.models.nested.forms import as_exponential
 from sfcore.models.nested.likelihood import Likelihood
-from sfcore.models.nested.search import Mode, climb, gaussian_limit
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from sfcore.design.specification import Specification
 from sfcore.design.standardised import Standardised, orthonormalise
 from sfcore.errors import InputError
 from sfcore.models.determinants import Determinants, of_the_mean, of_the_scale
+from sfcore.models.nested.climbing import Mode, profile_mode, ranked
 from sfcore.models.nested.direct import search_directly, settled
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Problem
-from sfcore.models.nested.search import Mode, profile_mode, ranked, search_quickly, search_thoroughly
+from sfcore.models.nested.search import search_quickly, search_thoroughly
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks, regressors_of
 from sfcore.numerics.stacked import StackedFilter

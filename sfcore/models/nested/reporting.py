@@ -11,6 +11,7 @@ from sfcore.models.estimate import Estimate, efficiency_columns
 from sfcore.models.hypotheses import INEFFICIENCY_P, test_of_block, test_of_means
 from sfcore.models.intervals import SIMULATED_ROWS, Doubt
 from sfcore.models.nested import notices
+from sfcore.models.nested.climbing import Mode, largest_plausible
 from sfcore.models.nested.findings import notices_of
 from sfcore.models.nested.hypotheses import inefficiency_tests, likelihood_ratio
 from sfcore.models.nested.likelihood import Likelihood
@@ -21,7 +22,6 @@ from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.natural import Natural
 from sfcore.models.nested.residuals import noise_of, residuals_of
 from sfcore.models.nested.scores import clustered
-from sfcore.models.nested.search import Mode, largest_plausible
 from sfcore.numerics.mixture import Mixture
 from sfcore.numerics.truncated import Truncated
 from sfcore.types import Array

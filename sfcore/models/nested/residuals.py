@@ -3,10 +3,10 @@
 import numpy as np
 
 from sfcore.models.estimate import Noise
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, Skewed
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.scores import centred_errors
-from sfcore.models.nested.search import Mode
 from sfcore.types import Array
 
 

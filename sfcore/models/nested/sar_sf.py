@@ -17,10 +17,10 @@ from sfcore.models.distributions import TRUNCATED
 from sfcore.models.estimate import Estimate, skewness
 from sfcore.models.family import Condition, Takes
 from sfcore.models.nested import notices
+from sfcore.models.nested.climbing import Mode, gaussian_limit
 from sfcore.models.nested.family import NestedFamily
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.reporting import report
-from sfcore.models.nested.search import Mode, gaussian_limit
 from sfcore.models.options import ModelOptions
 from sfcore.models.truth import (
     Truth,

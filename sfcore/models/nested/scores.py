@@ -3,10 +3,10 @@
 import numpy as np
 
 from sfcore.models.clustering import Link, clustered_covariance, link_terms
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.draws import SharedDraws
 from sfcore.models.nested.likelihood import Likelihood, State
 from sfcore.models.nested.period_orthant import PeriodOrthant
-from sfcore.models.nested.search import Mode
 from sfcore.types import Array
 
 

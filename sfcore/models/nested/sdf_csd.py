@@ -18,10 +18,10 @@ from sfcore.models import equations, literature
 from sfcore.models.estimate import Estimate
 from sfcore.models.family import Condition, Takes
 from sfcore.models.nested import notices
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.family import NestedFamily
 from sfcore.models.nested.model import NestedModel
 from sfcore.models.nested.reporting import report
-from sfcore.models.nested.search import Mode
 from sfcore.models.options import ModelOptions
 from sfcore.models.terms import networks
 from sfcore.models.truth import (

@@ -5,43 +5,33 @@ no model scores below one nested in it. Those on the way to a truncated normal a
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
+from sfcore.models.nested.climbing import (
+    Mode,
+    climb,
+    with_mirror,
+)
 from sfcore.models.nested.edges import Limit, limit_reached
 from sfcore.models.nested.forms import Form, carried, form_of, simpler_forms
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.starts import (
-    fresh_start,
-    mirrored,
     other_means,
     other_taus,
     other_tilts,
     quick_starts,
 )
-from sfcore.numerics.optimise import REACH, TOLERANCE, Evaluation, Maximum, maximise, profile
 from sfcore.numerics.threads import THREADED_ROWS, in_threads
-from sfcore.types import Array, Progress, silent, stage
+from sfcore.types import Progress, silent, stage
 
 _SMALL_ROWS, MEDIUM_ROWS = 2_500, 8_000
-_MODES_KEPT = 3
-_ROUGH = 1e-4  # in log-likelihood
 RIVAL = 3.0  # in log-likelihood: another maximum this close is nearly as high
-
-
-@dataclass(frozen=True)
-class Mode:
-    point: Point
-    maximum: Maximum
-
-    @property
-    def value(self) -> float:
-        return self.maximum.value
 
 
 def nested_levels(top: Specification, can_tie: bool) -> list[list[Specification]]:
@@ -54,48 +44,6 @@ def nested_levels(top: Specification, can_tie: bool) -> list[list[Specification]
                 waiting.append(below)
     sizes = {spec: len(spec.letters) - spec.tied for spec in found}
     return [[spec for spec in found if sizes[spec] == size] for size in sorted(set(sizes.values()))]
-
-
-def climb(
-    likelihood: Likelihood,
-    starts: Sequence[Point],
-    progress: Progress = silent,
-    known: Sequence[Mode] = (),
-    reach: float = REACH,
-) -> list[Mode]:
-    """The distinct maxima that these starts lead to, with those already `known`, best first."""
-    found = [each.maximum for each in known]
-    impatient = likelihood.problem.distribution == TRUNCATED  # its ridges are long
-    tolerance = _ROUGH if likelihood.problem.rough else TOLERANCE
-    for number, start in enumerate(starts):
-
-        def objective(free: Array, share: float = number / len(starts)) -> Evaluation:
-            progress(share, f"Fitting {likelihood.spec.name}")
-            return likelihood(free)
-
-        free = likelihood.free_part(start)
-        maximum = maximise(
-            objective,
-            free,
-            *likelihood.limits_around(free),
-            known=found,
-            impatient=impatient,
-            reach=reach,
-            tolerance=tolerance,
-        )
-        if maximum and not any(maximum is other for other in found):
-            found.append(maximum)
-    likelihood.forget()
-    modes = ranked([Mode(likelihood.point(each.point), each) for each in found])
-    return modes if impatient else modes[:_MODES_KEPT]
-
-
-def ranked(modes: list[Mode]) -> list[Mode]:
-    """Best first, and each once."""
-    modes = sorted(modes, key=lambda each: (-round(each.value, 7), not each.maximum.converged))
-    return [
-        each for index, each in enumerate(modes) if not index or modes[index - 1].value - each.value > 1e-5
-    ]
 
 
 Found = dict[Specification, list[Mode]]
@@ -184,10 +132,6 @@ def search_one(
     return with_mirror(likelihood, climb(likelihood, starts, progress), progress)
 
 
-def with_mirror(likelihood: Likelihood, modes: list[Mode], progress: Progress) -> list[Mode]:
-    return modes and climb(likelihood, mirrored(likelihood, modes[0].point), progress, modes)
-
-
 def _search_truncated(
     likelihood: Likelihood,
     nested: list[Mode],
@@ -249,53 +193,3 @@ def _unlike(modes: Sequence[Mode]) -> list[Mode]:
         if all(np.abs(mode.point.of_inefficiency - each.point.of_inefficiency).max() > 0.5 for each in kept):
             kept.append(mode)
     return kept[:4]
-
-
-def gaussian_limit(problem: Problem, spec: Specification, near: Point) -> tuple[Likelihood, Mode]:
-    """The maximum with σ_u = 0."""
-    likelihood = Likelihood(problem, replace(spec, u=False, tied=False), inefficient=False)
-    slopes = near.slopes.copy()
-    slopes[: problem.n_own] = 0  # least squares, as y is cleared of these terms
-    start = replace(near, slopes=slopes)
-    residuals = likelihood.terms.residuals(start)
-    log_sigma_v = np.log(
-        (residuals if problem.intercepts == "none" else problem.design.within(residuals)).std()
-    )
-    start = replace(
-        start, log_sigma_v=log_sigma_v, log_effect=near.log_effect + near.log_sigma_v - log_sigma_v
-    )
-    return likelihood, climb(likelihood, [start])[0]
-
-
-def largest_plausible(without: Likelihood, limit: Mode, drop: float) -> tuple[Likelihood, Point]:
-    """Where σ_u = 0 is the maximum: the point with the largest σ_u whose profile is within `drop` of it."""
-    problem, likelihood = without.problem, Likelihood(without.problem, without.spec)
-    held = np.isin(likelihood.free, np.hstack([problem.at.log_ratio, problem.at.phi, problem.at.mu]))
-    low, high, point = -7.0, 3.0, limit.point
-    for _ in range(7):
-        middle = (low + high) / 2
-        shrunk = replace(
-            limit.point, log_sigma_v=limit.point.log_sigma_v - np.log1p(0.36 * np.exp(2 * middle)) / 2
-        )
-        start = likelihood.free_part(fresh_start(problem, shrunk, ratio=np.exp(middle)))
-        lower, upper = (np.where(held, start, each) for each in likelihood.limits_around(start))
-        found = maximise(likelihood, start, lower, upper, tolerance=1e-3)
-        if found and found.value > limit.value - drop:
-            low, point = middle, likelihood.point(found.point)
-        else:
-            high = middle
-    likelihood.forget()
-    return likelihood, point if low > -7 else replace(point, log_ratio=low)
-
-
-def profile_mode(likelihood: Likelihood, best: Mode, position: int, grid: Array, progress: Progress) -> Array:
-    """The highest log-likelihood with one entry of the point held at each value of `grid`."""
-    held = int(likelihood.embedding[position].argmax())
-    spare = likelihood.free_part(fresh_start(likelihood.problem, best.point, 0.5))
-
-    def run(start: Array, low: Array, high: Array) -> Maximum | None:
-        found = [maximise(likelihood, each, low, high) for each in (start, spare)]
-        return max(filter(None, found), key=lambda each: each.value, default=None)
-
-    centre = likelihood.free_part(best.point)
-    return profile(run, centre, *likelihood.limits_around(centre), held, grid, progress)

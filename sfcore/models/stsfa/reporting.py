@@ -12,8 +12,8 @@ from sfcore.models import notices
 from sfcore.models.estimate import NO_GAIN, Estimate, Noise, efficiency_columns
 from sfcore.models.hypotheses import one_sided_test, test_of_means
 from sfcore.models.intervals import Doubt
+from sfcore.models.nested.climbing import Mode, gaussian_limit
 from sfcore.models.nested.model import SIGMA_U2, SIGMA_V2, NestedModel
-from sfcore.models.nested.search import Mode, gaussian_limit
 from sfcore.models.stsfa.likelihood import Point, Posterior
 from sfcore.models.stsfa.search import Search
 from sfcore.numerics.optimise import Maximum, transform_covariance

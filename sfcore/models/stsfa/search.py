@@ -6,8 +6,8 @@ import numpy as np
 
 from sfcore import limits
 from sfcore.errors import InputError
+from sfcore.models.nested.climbing import Mode
 from sfcore.models.nested.model import NestedModel
-from sfcore.models.nested.search import Mode
 from sfcore.models.nested.starts import fresh_start
 from sfcore.models.stsfa.likelihood import FullLikelihood, Point
 from sfcore.numerics.optimise import Maximum, maximise_quasi_newton, profile

@@ -11,8 +11,8 @@ import sfcore
 from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.specification import SPECIFICATIONS, Specification
+from sfcore.models.nested.climbing import climb, gaussian_limit
 from sfcore.models.nested.likelihood import Likelihood
-from sfcore.models.nested.search import climb, gaussian_limit
 from sfcore.models.nested.starts import fresh_start
 from sfcore.types import silent
 from tests.helpers import (
