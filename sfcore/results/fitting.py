@@ -16,6 +16,7 @@ from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import constraints_of, used_weights
 from sfcore.numerics.factorisation import is_large_and_sparse, prepare
+from sfcore.numerics.memory import keep_working_memory
 from sfcore.numerics.threads import THREADED_ROWS, both, one_thread
 from sfcore.results.centers import Centers, find_centers, of_rho
 from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
@@ -44,6 +45,7 @@ CORE_EFFICIENCY = ("te", "te_jlms", "te_bc", "te_low", "te_high")
 
 def estimate(design: Design, model: ModelSettings, progress: Progress = silent) -> Estimate:
     model.check_design(design)
+    keep_working_memory()
     with one_thread():
         found = model.description.fit(design, model, progress)
     return with_every_slope(found, constraints_of(design, model)) if model.constrained else found
