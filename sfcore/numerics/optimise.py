@@ -16,6 +16,7 @@ Evaluation = tuple[float, Callable[[], tuple[Array, Array]]]
 Objective = Callable[[Array], Evaluation]
 TOLERANCE = 1e-11  # on the gain in log-likelihood that one more step promises
 REACH = 0.05  # in squared standard errors: a run this near a maximum is about to reach it
+STEPS = 150
 _PATIENCE = 8  # steps
 
 
@@ -79,7 +80,7 @@ def maximise(
     upper: Array,
     *,
     known: Sequence[Maximum] = (),
-    iterations: int = 150,
+    iterations: int = STEPS,
     tolerance: float = TOLERANCE,
     impatient: bool = False,
     reach: float = REACH,

@@ -13,7 +13,7 @@ from sfcore.models.nested.starts import (
     fresh_start,
     mirrored,
 )
-from sfcore.numerics.optimise import REACH, TOLERANCE, Evaluation, Maximum, maximise, profile
+from sfcore.numerics.optimise import REACH, STEPS, TOLERANCE, Evaluation, Maximum, maximise, profile
 from sfcore.types import Array, Progress, silent
 
 _MODES_KEPT = 3
@@ -36,6 +36,7 @@ def climb(
     progress: Progress = silent,
     known: Sequence[Mode] = (),
     reach: float = REACH,
+    steps: int = STEPS,
 ) -> list[Mode]:
     """The distinct maxima that these starts lead to, with those already `known`, best first."""
     found = [each.maximum for each in known]
@@ -55,6 +56,7 @@ def climb(
             known=found,
             impatient=impatient,
             reach=reach,
+            iterations=steps,
             tolerance=tolerance,
         )
         if maximum and not any(maximum is other for other in found):

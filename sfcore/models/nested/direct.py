@@ -14,14 +14,16 @@ from scipy.sparse import csgraph
 from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
 from sfcore.models.nested.climbing import Mode, climb, ranked, with_mirror
+from sfcore.models.nested.faint import search_faint
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.search import MEDIUM_ROWS
 from sfcore.models.nested.starts import fresh_start, mirrored, other_taus, quick_starts
-from sfcore.numerics.optimise import REACH
+from sfcore.numerics.optimise import REACH, STEPS
 from sfcore.numerics.threads import in_threads
 from sfcore.types import Array, Progress, stage
 
+_FEW_STEPS = 10
 _PART_ROWS = 20_000
 _THREADED_ROWS = 12_000  # lower than elsewhere, for the sake of dense weights
 _FEWEST_PART_UNITS = 1_000
@@ -31,26 +33,38 @@ _PLAIN_EFFECT = 5.0  # in standard errors: a determinant that plainly matters
 _CLEAR = 30.0  # in log-likelihood: a maximum this much lower is no rival
 
 
-def search_directly(problem: Problem, spec: Specification, progress: Progress) -> list[Mode]:
-    """No modes for a small panel, where the nested fits are cheap and local maxima common."""
+def search_directly(problem: Problem, spec: Specification, progress: Progress) -> tuple[list[Mode], bool]:
+    """The modes, and whether they can be trusted.
+
+    There are none for a small panel, where the nested fits are cheap and local maxima common.
+    """
     by_unit = not (problem.draws_by_period or problem.own_draws)
     if problem.n_obs <= MEDIUM_ROWS or by_unit or problem.distribution == TRUNCATED:
-        return []
+        return [], False
     likelihood, size = Likelihood(problem, spec), len(problem.design.units)
     wanted = max(_PART_ROWS * size // problem.n_obs, _FEWEST_PART_UNITS)
     if 2 * wanted < size and (units := _compact_units(problem, wanted)) is not None:
         part = Likelihood(problem.part(units), spec)
         rough = _first(part, stage(progress, 0, 0.1))
-        if _is_sharp(part, rough) and settled(rough := _scattered(part, rough, stage(progress, 0.1, 0.3))):
+        if _is_sharp(part, rough) and _settled(rough := _scattered(part, rough, stage(progress, 0.1, 0.3))):
             modes = climb(likelihood, [_carried(rough[0].point, part, likelihood)], stage(progress, 0.3, 0.8))
             if _is_sharp(likelihood, modes):
                 # A part may have one maximum in ρ and γ where the whole has two.
-                return with_mirror(likelihood, modes, stage(progress, 0.8, 1))
-    modes = _first(likelihood, stage(progress, 0, 0.3))
-    return _scattered(likelihood, modes, stage(progress, 0.3, 1)) if _is_plain(likelihood, modes) else []
+                modes = with_mirror(likelihood, modes, stage(progress, 0.8, 1))
+                return modes, _settled(modes)
+    # Plain inefficiency is found in a few steps, so a longer climb waits for the grid's answer.
+    modes = _first(likelihood, stage(progress, 0, 0.3), _FEW_STEPS)
+    if not _is_plain(likelihood, modes) and (
+        faint := search_faint(likelihood, modes, stage(progress, 0.3, 1))
+    ):
+        return faint, True
+    if modes and not modes[0].maximum.converged:
+        modes = climb(likelihood, [modes[0].point], stage(progress, 0.3, 0.3))
+    modes = _scattered(likelihood, modes, stage(progress, 0.3, 1)) if _is_plain(likelihood, modes) else []
+    return modes, _settled(modes)
 
 
-def settled(modes: list[Mode]) -> bool:
+def _settled(modes: list[Mode]) -> bool:
     """Whether the best maximum has no rival, but for its own mirror image."""
     if not modes or not modes[0].maximum.converged:
         return False
@@ -63,8 +77,8 @@ def _mirrors(one: Point, other: Point) -> bool:
     return exchanged and bool((np.abs(one.phi - other.phi) < _SHARP).all())
 
 
-def _first(likelihood: Likelihood, progress: Progress) -> list[Mode]:
-    return climb(likelihood, quick_starts(likelihood.problem)[:1], progress)
+def _first(likelihood: Likelihood, progress: Progress, steps: int = STEPS) -> list[Mode]:
+    return climb(likelihood, quick_starts(likelihood.problem)[:1], progress, steps=steps)
 
 
 def _scattered(likelihood: Likelihood, first: list[Mode], progress: Progress) -> list[Mode]:
@@ -90,7 +104,7 @@ def _errors(likelihood: Likelihood, mode: Mode) -> Point:
 
 def _is_plain(likelihood: Likelihood, modes: list[Mode]) -> bool:
     """Whether the data show inefficiency, and how it differs between units, beyond doubt."""
-    if not settled(modes):
+    if not _settled(modes):
         return False
     errors, phi = _errors(likelihood, modes[0]), modes[0].point.phi
     if not (np.isfinite(errors.vector()).all() and (errors.phi < _SHARP).all()):

@@ -12,7 +12,7 @@ from sfcore.design.standardised import Standardised, orthonormalise
 from sfcore.errors import InputError
 from sfcore.models.determinants import Determinants, of_the_mean, of_the_scale
 from sfcore.models.nested.climbing import Mode, profile_mode, ranked
-from sfcore.models.nested.direct import search_directly, settled
+from sfcore.models.nested.direct import search_directly
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Problem
 from sfcore.models.nested.search import search_quickly, search_thoroughly
@@ -128,8 +128,8 @@ class NestedModel:
         problem, spec = self.problem, self.identified(spec)
         if self.model.starts != "thorough":
             return require_modes(search_quickly(problem, spec, progress))
-        modes = search_directly(problem, spec, stage(progress, 0, 0.6))
-        if not settled(modes):
+        modes, trusted = search_directly(problem, spec, stage(progress, 0, 0.6))
+        if not trusted:
             nested = search_thoroughly(problem, spec, stage(progress, 0.6 if modes else 0, 1))
             modes = ranked([*nested, *modes]) if modes else nested
         return require_modes(modes)

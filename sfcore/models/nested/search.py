@@ -18,6 +18,7 @@ from sfcore.models.nested.climbing import (
     with_mirror,
 )
 from sfcore.models.nested.edges import Limit, limit_reached
+from sfcore.models.nested.faint import search_faint
 from sfcore.models.nested.forms import Form, carried, form_of, simpler_forms
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point, Problem
@@ -120,16 +121,21 @@ def search_one(
         return _search_truncated(likelihood, nested, inherited, simpler.get(spec, []), progress)
     if not inherited:
         starts = other_tilts(problem, spec, None)
-        return climb(likelihood, starts if medium else starts[:2], progress)
+        modes = climb(likelihood, starts if medium else starts[:2], progress)
+        return modes if medium else search_faint(likelihood, modes, progress) or modes
     best, *rivals = _unlike(inherited)
     starts = [_first_start(likelihood, best, found)]
     starts += [mode.point for mode in rivals if small or mode.value > best.value - 10]
+    modes = climb(likelihood, starts, progress)
+    if not medium and (faint := search_faint(likelihood, modes, progress)):
+        return faint
     degenerate = best.point.log_ratio < -4 or not best.maximum.converged
+    scattered = []
     if small or degenerate or (medium and spec.name in ("u", "yxuv")):
-        starts += other_tilts(problem, spec, best.point) + other_taus(problem, spec, best.point)
+        scattered = other_tilts(problem, spec, best.point) + other_taus(problem, spec, best.point)
     elif spec.name == "yxuv":
-        starts += other_taus(problem, spec, best.point)[:1]
-    return with_mirror(likelihood, climb(likelihood, starts, progress), progress)
+        scattered = other_taus(problem, spec, best.point)[:1]
+    return with_mirror(likelihood, climb(likelihood, scattered, progress, modes), progress)
 
 
 def _search_truncated(

@@ -92,13 +92,15 @@ def mirrored(likelihood: Likelihood, best: Point) -> list[Point]:
     problem, spec = likelihood.problem, likelihood.spec
     if not (spec.y and spec.v):
         return []
+    at, (lower, upper) = problem.at, (0.98 * each for each in problem.limits)
     tau = best.rho if spec.tied else best.tau + best.rho - best.gamma
-    lower, upper = problem.limits
-    exchanged = replace(best, rho=best.gamma, gamma=best.rho, tau=tau)
-    start, spatial = exchanged.vector(), [problem.at.rho, problem.at.gamma, problem.at.tau]
-    start[spatial] = np.clip(start[spatial], 0.98 * lower[spatial], 0.98 * upper[spatial])
-    start[problem.at.log_ratio] += likelihood.damping(best)[0] - likelihood.damping(best.filled(start))[0]
-    free, slopes = start[likelihood.free], np.isin(likelihood.free, problem.at.slopes)
+    start = replace(best, rho=best.gamma, gamma=best.rho, tau=tau).vector()
+    spatial = [at.rho, at.gamma, at.tau]
+    start[spatial] = np.clip(start[spatial], lower[spatial], upper[spatial])
+    if not spec.tied and not lower[at.tau] < best.tau < upper[at.tau]:
+        start[at.tau] = best.tau  # so near its bound, it picks out one eigenvector
+    start[at.log_ratio] += likelihood.damping(best)[0] - likelihood.damping(best.filled(start))[0]
+    free, slopes = start[likelihood.free], np.isin(likelihood.free, at.slopes)
     with np.errstate(all="ignore"):
         gradient, hessian = likelihood(free)[1]()
     if not np.isfinite(hessian).all():

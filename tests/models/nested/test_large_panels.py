@@ -35,7 +35,7 @@ def test_plain_inefficiency_needs_no_nested_fits(data, options, monkeypatch):
         patch.setattr(direct, "_PART_ROWS", 4000)
         patch.delattr(model, "search_thoroughly")
         found = loglik(data, options)
-    monkeypatch.setattr(model, "search_directly", lambda *_: [])
+    monkeypatch.setattr(model, "search_directly", lambda *_: ([], False))
     assert found == pytest.approx(loglik(data, options), abs=1e-6)
 
 
