@@ -14,7 +14,9 @@ from sfcore.numerics.factorisation import (
     is_dense,
     is_large_and_sparse,
 )
+from sfcore.numerics.lazy import lazy
 from sfcore.numerics.logdet import InterpolatedLogDet, spectral_logdet
+from sfcore.numerics.nearby import NearbyOrder
 from sfcore.numerics.solver import Solver
 from sfcore.types import Array
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from sfcore.numerics.elimination import Elimination, Factors
 
 _EDGE = 1e-4  # a spatial parameter stays this share inside its range
+_CACHED_UNITS = 50_000  # a panel of more outgrows the processor's cache
 
 
 def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
@@ -80,10 +83,18 @@ class SpatialFilter:
     def transposed(self) -> Any:
         return self.operator.T.copy() if self._dense else self.matrix.T.tocsr()
 
+    @lazy
+    def _nearby(self) -> NearbyOrder:
+        return NearbyOrder(self.matrix)
+
     def lag(self, columns: Array) -> Array:
+        if self.size > _CACHED_UNITS:
+            return self._nearby.times(columns)
         return _times(self.operator, columns)
 
     def lag_transposed(self, columns: Array) -> Array:
+        if self.size > _CACHED_UNITS:
+            return self._nearby.transposed_times(columns)
         return _times(self.transposed, columns)
 
     @cached_property

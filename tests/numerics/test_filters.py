@@ -4,7 +4,7 @@ from scipy import sparse
 
 import sfcore
 from sfcore.analysis.experiment import lattice_weights
-from sfcore.numerics import multiplier
+from sfcore.numerics import multiplier, spatial_filter
 from sfcore.numerics.convergence import effective_size, r_hat
 from sfcore.numerics.spatial_filter import SpatialFilter
 from sfcore.weights.distance import Space
@@ -90,3 +90,12 @@ def test_effective_size_and_r_hat_of_known_chains():
     assert r_hat(chains) < 1.002
     assert r_hat(chains + np.array([[1], [0], [0], [0]])) > 1.02
     assert r_hat(chains * np.array([[2], [1], [1], [1]])) > 1.02
+
+
+@pytest.mark.parametrize("name", ["large nearest", "large with islands"])
+def test_a_lag_in_the_nearby_order_is_the_plain_product(name, monkeypatch):
+    monkeypatch.setattr(spatial_filter, "_CACHED_UNITS", 0)
+    weights = MATRICES[name]()
+    dense, columns = weights.matrix.toarray(), np.random.default_rng(0).random((len(weights.ids), 3))
+    assert weights.filter.lag(columns) == pytest.approx(dense @ columns, abs=1e-14)
+    assert weights.filter.lag_transposed(columns[:, 0]) == pytest.approx(dense.T @ columns[:, 0], abs=1e-14)
