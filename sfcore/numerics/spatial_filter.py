@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 _EDGE = 1e-4  # a spatial parameter stays this share inside its range
 _CACHED_UNITS = 50_000  # a panel of more outgrows the processor's cache
+# The checks, the intervals and the effects all need the factors at the estimates.
+_IN_USE: WeakValueDictionary[tuple["SpatialFilter", float], "Factors"] = WeakValueDictionary()
 
 
 def symmetrising_scale(matrix: sparse.csr_array) -> Array | None:
@@ -177,7 +180,10 @@ class SpatialFilter:
         if self._spectral:
             return None
         plan, identity, links = self._elimination
-        return plan.factorise(identity - rho * links)
+        factors = _IN_USE.get((self, rho)) or plan.factorise(identity - rho * links)
+        if factors:
+            _IN_USE[self, rho] = factors
+        return factors
 
     def _factorised(self, rho: float) -> tuple[Solver, float]:
         if factors := self.eliminated(rho):

@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -99,3 +101,13 @@ def test_a_lag_in_the_nearby_order_is_the_plain_product(name, monkeypatch):
     dense, columns = weights.matrix.toarray(), np.random.default_rng(0).random((len(weights.ids), 3))
     assert weights.filter.lag(columns) == pytest.approx(dense @ columns, abs=1e-14)
     assert weights.filter.lag_transposed(columns[:, 0]) == pytest.approx(dense.T @ columns[:, 0], abs=1e-14)
+
+
+def test_factors_are_shared_while_in_use_and_then_freed():
+    one, other = (MATRICES[name]().filter for name in ("large queen", "large rook"))
+    factors = one.eliminated(0.3)
+    assert one.eliminated(0.3) is factors
+    assert factors.logdet not in (one.eliminated(0.4).logdet, other.eliminated(0.3).logdet)
+    left = weakref.ref(factors)
+    del factors
+    assert left() is None
