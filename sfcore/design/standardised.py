@@ -10,6 +10,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.design.regressors import COLLINEAR, Regressors, is_row_sum
 from sfcore.errors import InputError, listing, quote
+from sfcore.numerics.tall import tall_qr
 from sfcore.types import Array
 
 
@@ -25,7 +26,7 @@ def orthonormalise(matrix: Array, labels: Sequence[str]) -> tuple[Array, Array]:
             f"{quote(labels[int(norms.argmax())])} is too large to compute with. Rescale it or take its log."
         )
     norms[norms == 0] = 1
-    q, r = np.linalg.qr(matrix / norms)
+    q, r = tall_qr(matrix / norms)
     dependent = np.flatnonzero(np.abs(np.diag(r)) < COLLINEAR)
     if len(dependent):
         last = int(dependent[0])
@@ -38,7 +39,7 @@ def orthonormalise(matrix: Array, labels: Sequence[str]) -> tuple[Array, Array]:
             )
         raise InputError(f"{quote(labels[last])} is collinear with {listing(others)}. Remove one of them.")
     signs = np.sign(np.diag(r))
-    return q * signs * np.sqrt(rows), signs[:, None] * r * norms / np.sqrt(rows)
+    return q * (signs * np.sqrt(rows)), signs[:, None] * r * norms / np.sqrt(rows)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from sfcore.design.design import Design
 from sfcore.design.parameters import Parameter
 from sfcore.models.estimate import Noise
 from sfcore.numerics.factorisation import is_dense
+from sfcore.numerics.tall import tall_qr
 from sfcore.types import Array
 
 _FEWEST_UNITS = 8
@@ -93,7 +94,7 @@ class Residuals:
     @cached_property
     def _basis(self) -> Array:
         """Orthonormal columns that span the regressors."""
-        return np.linalg.qr(self.noise.whiten(self.noise.regressors.matrix))[0]
+        return tall_qr(self.noise.whiten(self.noise.regressors.matrix))[0]
 
     def serial_correlation(self) -> Outcome | None:
         """Products of adjacent deviations from a unit's mean, less what taking out that mean puts into them.
@@ -272,7 +273,7 @@ class Residuals:
             return None
         squares = self.values[rows] ** 2 / kept[rows]
         inputs = np.column_stack([design.variables[name][rows] for name in names])
-        given = np.linalg.qr(np.column_stack([np.ones(design.n_obs), design.d])[rows])[0]
+        given = tall_qr(np.column_stack([np.ones(design.n_obs), design.d])[rows])[0]
         moved, left = (each - given @ (given.T @ each) for each in (inputs, squares))
         moved *= moved.std(axis=0) > 1e-7 * inputs.std(axis=0)
         unit = np.cumsum(np.diff(design.unit[rows], prepend=-1) > 0) - 1
