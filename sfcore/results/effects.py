@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sfcore.results.coefficients import normal_inference
 from sfcore.results.spillovers import PARTS, Spillovers
@@ -15,7 +16,7 @@ _SUMMARIES = {"direct": (1, 0, 0), "indirect": (0, 1, 0), "total": (1, 1, 0)}
 
 @dataclass(frozen=True)
 class Effect:
-    """Values by observation or unit and by part, with their gradient in the parameters at `positions`."""
+    """Values by place or unit and by part, with their gradient in the parameters at `positions`."""
 
     values: Array
     gradient: Array
@@ -51,8 +52,9 @@ def _reported_terms(spillovers: Spillovers) -> list[int]:
 def mean_effects(spillovers: Spillovers, covariance: Array, level: float) -> pd.DataFrame:
     """Direct, indirect and total effects, as means over the observations."""
     design, combine = spillovers.design, np.array(list(_SUMMARIES.values()))
+    shares = np.bincount(spillovers.place_of_row) / design.n_obs
     bases = [
-        (combine @ np.einsum("opb->pb", each) / design.n_obs)[None]
+        (combine @ np.einsum("o,opb->pb", shares, each))[None]
         for each in (spillovers.basis, *spillovers.basis_slopes)
     ]
     one = np.ones(1)
@@ -90,15 +92,20 @@ def unit_effects(spillovers: Spillovers, covariance: Array) -> pd.DataFrame:
     """Each unit's effects of the first-order terms, at its own data, as means over its periods."""
     design, bases = spillovers.design, [spillovers.basis, *spillovers.basis_slopes]
 
+    unit = np.concatenate([slab.units for slab in design.slabs])  # of each place
+    means = sparse.csr_array((1 / np.bincount(design.unit)[unit], (unit, np.arange(len(unit)))))
+
     def by_unit(values: Array) -> Array:
-        return design.unit_means(values.reshape(design.n_obs, -1)).reshape(-1, *values.shape[1:])
+        return (means @ values.reshape(len(unit), -1)).reshape(-1, *values.shape[1:])
 
     terms = [term for term in _reported_terms(spillovers) if len(design.terms[term].factors) < 2]
     estimates, errors = [], []
     for term in terms:
         factors = design.terms[term].factors
         changes = design.term_slopes(factors[0]) if factors else {term: np.ones(design.n_obs)}
-        effect = _effect(spillovers, bases, changes)
+        # An effect is linear in the change, so the rows of a place are added first.
+        by_place = {index: np.bincount(spillovers.place_of_row, each) for index, each in changes.items()}
+        effect = _effect(spillovers, bases, by_place)
         effect = Effect(by_unit(effect.values), by_unit(effect.gradient), effect.positions)
         estimates.append(effect.values)
         errors.append(effect.errors(covariance))

@@ -40,7 +40,9 @@ def decompose(
 
     def elasticity(variable: str) -> Array:
         """Observation by part."""
-        return np.einsum("opb,ob->op", spillovers.basis, design.derivative(variable, spillovers.coefficients))
+        return np.einsum(
+            "opb,ob->op", spillovers.basis_of_rows, design.derivative(variable, spillovers.coefficients)
+        )
 
     trend = elasticity(TREND)
     elasticities = {name: elasticity(name) for name in design.frontier.inputs}

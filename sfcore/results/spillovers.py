@@ -41,6 +41,15 @@ class Spillovers:
         self.coefficients = np.append(values, 0.0)[self.positions]
         self.multipliers = self._multipliers(values[self.rho_positions])
 
+    @cached_property
+    def place_of_row(self) -> Array:
+        """A place is a unit in one slab. All of its rows have the same multiplier."""
+        place, first = np.empty(self.design.n_obs, dtype=int), 0
+        for slab in self.design.slabs:
+            place[slab.rows] = first + np.arange(len(slab.units))[:, None]
+            first += len(slab.units)
+        return place
+
     def _filters(self, names: list[str], slab: int) -> list[SpatialFilter]:
         return [self.design.stacked(name).filters[slab] for name in names]
 
@@ -52,16 +61,20 @@ class Spillovers:
         ]
 
     def _basis(self, multipliers: list[Multiplier]) -> Array:
-        basis = np.empty((self.design.n_obs, len(PARTS), 1 + len(self.lags_of_x)))
-        for index, (slab, multiplier) in enumerate(zip(self.design.slabs, multipliers, strict=True)):
+        by_slab = []
+        for index, multiplier in enumerate(multipliers):
             factors = [multiplier.identity, *(each.matrix for each in self._filters(self.lags_of_x, index))]
-            basis[slab.rows] = multiplier.parts(factors).T[:, None]
-        return basis
+            by_slab.append(multiplier.parts(factors).T)
+        return np.concatenate(by_slab)
 
     @cached_property
     def basis(self) -> Array:
-        """Observation by part by (I, W_1, …): the parts of M and of each M·W_m."""
+        """Place by part by (I, W_1, …): the parts of M and of each M·W_m."""
         return self._basis(self.multipliers)
+
+    @cached_property
+    def basis_of_rows(self) -> Array:
+        return np.take(self.basis, self.place_of_row, axis=0)
 
     @cached_property
     def basis_slopes(self) -> list[Array]:
@@ -78,7 +91,7 @@ class Spillovers:
         return apply_by_slab(self.design.slabs, [each.solver.solve for each in self.multipliers], values)
 
     def of_efficiency(self, te: Array) -> dict[str, Array]:
-        own, _, given = self.basis[:, :, 0].T
+        own, _, given = np.take(self.basis[:, :, 0].T, self.place_of_row, axis=1)
         direct, spill_out = own * te, given * te
         spill_in = self.spread(te) - direct
         return {"direct": direct, "spill_in": spill_in, "spill_out": spill_out, "net": spill_out - spill_in}

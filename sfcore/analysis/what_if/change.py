@@ -119,7 +119,7 @@ class _Change:
     def own(self, values: Truth) -> Array:
         """What each unit's change would do to it, were it the only one to change."""
         spillovers = self._spillovers(values)
-        own = (spillovers.basis[:, 0] * (self.of_terms @ spillovers.coefficients)).sum(axis=1)
+        own = (spillovers.basis_of_rows[:, 0] * (self.of_terms @ spillovers.coefficients)).sum(axis=1)
         if self.is_determinant:
             own += self._own_through_inefficiency(values)
         return own + self.undivided
