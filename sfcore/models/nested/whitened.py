@@ -7,6 +7,7 @@ a standard draw u, where
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,15 @@ def _side_by_side(columns: list[Array]) -> Array:
     return np.array(columns).T
 
 
+class Spread(NamedTuple):
+    """With h = −s·exp(zφ)·σ_u/σ_v and S = (I − τW_u)⁻¹."""
+
+    source: Array  # h
+    values: Array  # S·h
+    lagged: Array  # W_v·S·h
+    solver: Solver | None
+
+
 class Terms:
     """What one specification uses of a problem. Without `inefficient`, g is 0."""
 
@@ -42,7 +52,7 @@ class Terms:
         self.columns = np.asfortranarray(problem.regression.columns[:, used])
         if self.w_v:
             self.lagged_columns = np.asfortranarray(problem.lagged[1][:, used])
-        self._solved: tuple[float, Solver] | None = None
+        self._last: tuple[Point, Spread] | None = None
         at = problem.at
         gamma = [at.gamma] if self.w_v else []
         tau = [at.tau] if self.w_u else []
@@ -50,12 +60,23 @@ class Terms:
         self.in_e = np.array([*self.in_mean, *gamma, at.log_sigma_v])
         self.in_g = np.array([*self.in_scaling, *tau, *gamma] if inefficient else [], dtype=int)
 
-    def solver(self, tau: float) -> Solver:
-        """The last is kept, as many points in a row may share τ."""
-        assert self.w_u is not None
-        if self._solved is None or self._solved[0] != tau:
-            self._solved = tau, self.w_u.solver(tau)
-        return self._solved[1]
+    def spread(self, point: Point) -> Spread:
+        """The last is kept, as many points in a row may share τ, and φ too."""
+        problem, solver = self.problem, None
+        if not self.inefficient:
+            zeros = np.zeros(problem.n_obs)
+            return Spread(zeros, zeros, zeros, solver)
+        if self._last and self._last[0].tau == point.tau:
+            before, (source, values, lagged, solver) = self._last
+            if np.array_equal(before.phi, point.phi) and abs(point.log_ratio - before.log_ratio) < 1:
+                factor = np.exp(point.log_ratio - before.log_ratio)
+                return Spread(factor * source, factor * values, factor * lagged, solver)
+        elif self.w_u:
+            solver = self.w_u.solver(point.tau)
+        source = -problem.sign * np.exp(point.log_ratio + np.dot(problem.z, point.phi))
+        values = solver.solve(source) if solver else source
+        self._last = point, Spread(source, values, self.w_v.lag(values) if self.w_v else np.empty(0), solver)
+        return self._last[1]
 
     def residuals(self, point: Point) -> Array:
         """y − ρW_y y − Xβ."""
@@ -70,16 +91,9 @@ class Whitened:
         self.terms, self.gamma, self.sigma_v = terms, point.gamma, np.exp(point.log_sigma_v)
         mean = point.vector()[terms.in_mean]
         residuals = problem.regression.y - terms.columns @ mean
-        self._source = np.zeros(problem.n_obs)  # h = −s·exp(zφ)·σ_u/σ_v
-        if terms.inefficient:
-            self._source = -problem.sign * np.exp(point.log_ratio + np.dot(problem.z, point.phi))
-        self.spread = self._source  # S·h, with S = (I − τW_u)⁻¹
-        if terms.w_u:
-            self._solver = terms.solver(point.tau)
-            self.spread = self._solver.solve(self._source)
+        self._source, self.spread, self._lagged_spread, self._solver = terms.spread(point)
         self.g = self.spread
         if terms.w_v:
-            self._lagged_spread = terms.w_v.lag(self.spread) if terms.inefficient else self.spread
             self._lagged_residuals = problem.lagged[0] - terms.lagged_columns @ mean
             residuals -= self.gamma * self._lagged_residuals
             self.g = self.spread - self.gamma * self._lagged_spread
@@ -105,7 +119,7 @@ class Whitened:
     def _spread_slopes(self) -> Array:
         """∂(Sh)/∂log_ratio = Sh,   ∂(Sh)/∂φ = S(h∘z),   ∂(Sh)/∂τ = S·W_u·Sh."""
         by_phi, w_u = [self._source * each for each in self.terms.problem.z.T], self.terms.w_u
-        if w_u is None:
+        if w_u is None or self._solver is None:
             return _side_by_side([self.spread, *by_phi])
         lagged = self._lagged_spread if w_u is self.terms.w_v else w_u.lag(self.spread)
         return _side_by_side([self.spread, *map(self._solver.solve, [*by_phi, lagged])])
@@ -161,7 +175,7 @@ class Whitened:
             # ∂²g/∂γ ∂θ = −W_v·∂(Sh)/∂θ
             half[at.gamma, in_spread] = -(by_g @ self._lagged_spread_slopes)
             adjoint = by_g - self.gamma * terms.w_v.lag_transposed(by_g)
-        if terms.w_u:
+        if terms.w_u and self._solver:
             # ∂²(Sh)/∂τ ∂θ = S·W_u·∂(Sh)/∂θ, and twice that for θ = τ
             adjoint = self._solver.solve_transposed(adjoint)
             half[at.tau, in_spread] = terms.w_u.lag_transposed(adjoint) @ self._spread_slopes
