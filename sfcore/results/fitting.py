@@ -65,19 +65,13 @@ def fit_design(
         found = with_test(found, design, model, lambda: estimate(design, free, stage(progress, 0.45, 0.85)))
     with one_thread():
         progress(0.85, "Working out the checks, intervals, effects and spillovers")
-        (checks, interval), (effects, centers) = both(
-            partial(_of_the_errors, design, model, found, spare),
-            partial(_of_the_effects, design, model, found),
-            at_once=design.n_obs > THREADED_ROWS,
+        large = design.n_obs > THREADED_ROWS
+        checks = partial(run_checks, design, model, found, spare)
+        interval = partial(full_interval, found, model.level)
+        (effects, centers), (checked, limits) = both(
+            partial(_of_the_effects, design, model, found), partial(both, checks, interval, large), large
         )
-        return _result(design, model, found, checks, interval, effects, centers, seconds)
-
-
-def _of_the_errors(
-    design: Design, model: ModelSettings, found: Estimate, spare: Weights | None
-) -> tuple[list[Check], dict[str, Array]]:
-    """Both use the likelihood, which serves one thread at a time."""
-    return run_checks(design, model, found, spare), full_interval(found, model.level)
+        return _result(design, model, found, checked, limits, effects, centers, seconds)
 
 
 def _of_the_effects(

@@ -10,6 +10,7 @@ Battese and Coelli (1992). The kernel F integrates out the draws (`draws`) and a
 (`period_orthant`, `unit_quadrature`). κ_t is 1, less the share of a period that fixed intercepts use up.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -74,6 +75,12 @@ class Likelihood:
         self._groups = Groups(problem.group)
         self._sites = Sites.flat(problem.n_groups)  # they change little from point to point
         self._last: tuple[Array, Evaluation] | None = None
+
+    def for_another_thread(self) -> "Likelihood":
+        """A likelihood keeps its last results, so it serves one thread. This one shares only the data."""
+        twin = copy(self)
+        twin.terms, twin._last = copy(self.terms), None
+        return twin
 
     def point(self, free: Array) -> Point:
         return self.problem.origin.filled(self.embedding @ free)

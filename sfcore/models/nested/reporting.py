@@ -58,7 +58,7 @@ def report(nested: NestedModel, spec: Specification, modes: list[Mode], own_effi
         statistics={INEFFICIENCY_P: likelihood_ratio("", nested, spec, found).p_value}
         if model.clustered
         else {},
-        full_interval=partial(_full_interval, likelihood, mode, of_free),
+        full_interval=partial(_full_interval, likelihood.for_another_thread(), mode, of_free),
         noise=partial(noise_of, likelihood, mode),
         clustered=roughly_clustered,
     )
