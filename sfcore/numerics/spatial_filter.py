@@ -100,15 +100,15 @@ class SpatialFilter:
             return self._nearby.transposed_times(columns)
         return _times(self.transposed, columns)
 
-    @cached_property
+    @lazy
     def row_sums(self) -> Array:
         return self.matrix.sum(axis=1)
 
-    @cached_property
+    @lazy
     def _scale(self) -> Array | None:
         return symmetrising_scale(self.matrix)
 
-    @cached_property
+    @lazy
     def _symmetric(self) -> sparse.csr_array:
         assert self._scale is not None
         return sparse.csr_array(self.matrix * self._scale[:, None] * (1 / self._scale))
@@ -140,19 +140,19 @@ class SpatialFilter:
             return float(self.row_sums.max() if largest else -self.spectral_radius)
         return float(value[0].real) * (1.0 if largest else 1.002)
 
-    @cached_property
+    @lazy
     def spectral_radius(self) -> float:
         if (
             not self.matrix.nnz
             or csgraph.connected_components(self.matrix, connection="strong")[0] == self.size
         ):
             return float(np.abs(self.matrix.diagonal()).max())  # no cycles: the matrix is triangular
-        linked = self.row_sums[np.unique(self.matrix.indices)]
+        linked = self.row_sums[np.bincount(self.matrix.indices, minlength=self.size) > 0]
         if np.ptp(np.append(linked, self.row_sums.max())) < 1e-12 * self.row_sums.max():
             return float(np.round(self.row_sums.max(), 14))
         return float(self._eigenvalues.real.max()) if self._spectral else self._extreme(largest=True)
 
-    @cached_property
+    @lazy
     def spectrum(self) -> tuple[float, float]:
         """The smallest and largest real eigenvalue; where one has not the right sign, a safe stand-in."""
         highest = self.spectral_radius or float(self.row_sums.max())
@@ -174,6 +174,11 @@ class SpatialFilter:
         """With the values of I and of W in its order."""
         plan = elimination_for(self.matrix)
         return plan, plan.identity, plan.values_of(self.matrix)
+
+    def analyse(self) -> None:
+        """Work out the order of elimination ahead of its first use."""
+        if not self._spectral:
+            _ = self._elimination
 
     def eliminated(self, rho: float) -> "Factors | None":
         """None for a small or dense matrix, and where rows must be exchanged."""

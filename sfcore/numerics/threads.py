@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
@@ -54,9 +54,9 @@ def in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return list(pool.map(function, items))
 
 
-def both(one: Callable[[], T], other: Callable[[], R], at_once: bool) -> tuple[T, R]:
+def together(tasks: Sequence[Callable[[], Any]], at_once: bool = True) -> list[Any]:
+    """Their results, in order. Only two run at a time, as each may hold large arrays."""
     if not at_once:
-        return one(), other()
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(other)
-        return one(), pending.result()
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda task: task(), tasks))

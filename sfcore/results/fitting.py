@@ -17,7 +17,7 @@ from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import constraints_of, used_weights
 from sfcore.numerics.factorisation import is_large_and_sparse, prepare
 from sfcore.numerics.memory import keep_working_memory
-from sfcore.numerics.threads import THREADED_ROWS, both, one_thread
+from sfcore.numerics.threads import THREADED_ROWS, one_thread, together
 from sfcore.results.centers import Centers, find_centers, of_rho
 from sfcore.results.checks.verdicts import Check, checks_table, notices_of, run_checks
 from sfcore.results.coefficients import coefficient_table, covariance_table
@@ -65,13 +65,13 @@ def fit_design(
         found = with_test(found, design, model, lambda: estimate(design, free, stage(progress, 0.45, 0.85)))
     with one_thread():
         progress(0.85, "Working out the checks, intervals, effects and spillovers")
-        large = design.n_obs > THREADED_ROWS
-        checks = partial(run_checks, design, model, found, spare)
-        interval = partial(full_interval, found, model.level)
-        (effects, centers), (checked, limits) = both(
-            partial(_of_the_effects, design, model, found), partial(both, checks, interval, large), large
-        )
-        return _result(design, model, found, checked, limits, effects, centers, seconds)
+        tasks: list[Callable[[], object]] = [
+            partial(_of_the_effects, design, model, found),
+            partial(run_checks, design, model, found, spare),
+            partial(full_interval, found, model.level),
+        ]
+        (effects, centers), checks, interval = together(tasks, at_once=design.n_obs > THREADED_ROWS)
+        return _result(design, model, found, checks, interval, effects, centers, seconds)
 
 
 def _of_the_effects(

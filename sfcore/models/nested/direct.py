@@ -20,11 +20,12 @@ from sfcore.models.nested.problem import Point, Problem
 from sfcore.models.nested.search import MEDIUM_ROWS
 from sfcore.models.nested.starts import fresh_start, mirrored, other_taus, quick_starts
 from sfcore.numerics.optimise import REACH, STEPS
-from sfcore.numerics.threads import in_threads
+from sfcore.numerics.threads import in_threads, together
 from sfcore.types import Array, Progress, stage
 
 _FEW_STEPS = 10
 _PART_ROWS = 20_000
+_PARTS = 16  # a smaller share of the map would leave too far to climb on the whole
 _THREADED_ROWS = 12_000  # lower than elsewhere, for the sake of dense weights
 _FEWEST_PART_UNITS = 1_000
 _KEPT = 0.8  # the share of its weights that must lie within a part
@@ -42,16 +43,10 @@ def search_directly(problem: Problem, spec: Specification, progress: Progress) -
     if problem.n_obs <= MEDIUM_ROWS or by_unit or problem.distribution == TRUNCATED:
         return [], False
     likelihood, size = Likelihood(problem, spec), len(problem.design.units)
-    wanted = max(_PART_ROWS * size // problem.n_obs, _FEWEST_PART_UNITS)
-    if 2 * wanted < size and (units := _compact_units(problem, wanted)) is not None:
-        part = Likelihood(problem.part(units), spec)
-        rough = _first(part, stage(progress, 0, 0.1))
-        if _is_sharp(part, rough) and _settled(rough := _scattered(part, rough, stage(progress, 0.1, 0.3))):
-            modes = climb(likelihood, [_carried(rough[0].point, part, likelihood)], stage(progress, 0.3, 0.8))
-            if _is_sharp(likelihood, modes):
-                # A part may have one maximum in ρ and γ where the whole has two.
-                modes = with_mirror(likelihood, modes, stage(progress, 0.8, 1))
-                return modes, _settled(modes)
+    wanted = max(_PART_ROWS * size // problem.n_obs, _FEWEST_PART_UNITS, size // _PARTS)
+    units = _compact_units(problem, wanted) if 2 * wanted < size else None
+    if units is not None and (modes := _from_a_part(likelihood, units, progress)):
+        return modes, _settled(modes)
     # Plain inefficiency is found in a few steps, so a longer climb waits for the grid's answer.
     modes = _first(likelihood, stage(progress, 0, 0.3), _FEW_STEPS)
     if not _is_plain(likelihood, modes) and (
@@ -62,6 +57,27 @@ def search_directly(problem: Problem, spec: Specification, progress: Progress) -
         modes = climb(likelihood, [modes[0].point], stage(progress, 0.3, 0.3))
     modes = _scattered(likelihood, modes, stage(progress, 0.3, 1)) if _is_plain(likelihood, modes) else []
     return modes, _settled(modes)
+
+
+def _from_a_part(whole: Likelihood, units: Array, progress: Progress) -> list[Mode]:
+    """No modes unless the maximum is sharp on both."""
+    part = Likelihood(whole.problem.part(units), whole.spec)
+    used = (whole.problem.w_y if whole.spec.y else None, whole.terms.w_u, whole.terms.w_v)
+    matrices = [matrix for each in filter(None, used) for matrix in each.filters]
+
+    def on_the_part() -> list[Mode]:
+        for matrix in matrices:
+            matrix.analyse()
+        first = _first(part, stage(progress, 0, 0.1))
+        return _scattered(part, first, stage(progress, 0.1, 0.3)) if _is_sharp(part, first) else []
+
+    # The whole map's eigenvalues take as long as all of that.
+    rough, _ = together([on_the_part, lambda: [matrix.bounds for matrix in matrices]])
+    if not _settled(rough):
+        return []
+    modes = climb(whole, [_carried(rough[0].point, part, whole)], stage(progress, 0.3, 0.8))
+    # A part may have one maximum in ρ and γ where the whole has two.
+    return with_mirror(whole, modes, stage(progress, 0.8, 1)) if _is_sharp(whole, modes) else []
 
 
 def _settled(modes: list[Mode]) -> bool:
