@@ -6,6 +6,7 @@ a standard draw u, where
     e = B(y − ρW_y y − Xβ)/σ_v          g = −s·B·h̃·σ_u/σ_v
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,7 +17,10 @@ from sfcore.models.nested.draws import Slopes
 from sfcore.models.nested.problem import Point, Problem
 from sfcore.numerics.lazy import lazy
 from sfcore.numerics.solver import Solver
+from sfcore.numerics.threads import in_threads
 from sfcore.types import Array
+
+_LONG_COLUMN = 250_000  # rows: a solve then takes far longer than starting a thread
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Jacobian:
 def _side_by_side(columns: list[Array]) -> Array:
     """Each column stays contiguous, which is several times quicker for a tall and narrow matrix."""
     return np.array(columns).T
+
+
+def _each(function: Callable[[Array], Array], columns: list[Array]) -> list[Array]:
+    long = len(columns) > 1 and len(columns[0]) > _LONG_COLUMN
+    return in_threads(function, columns) if long else [function(each) for each in columns]
 
 
 class Spread(NamedTuple):
@@ -122,12 +131,14 @@ class Whitened:
         if w_u is None or self._solver is None:
             return _side_by_side([self.spread, *by_phi])
         lagged = self._lagged_spread if w_u is self.terms.w_v else w_u.lag(self.spread)
-        return _side_by_side([self.spread, *map(self._solver.solve, [*by_phi, lagged])])
+        return _side_by_side([self.spread, *_each(self._solver.solve, [*by_phi, lagged])])
 
     @lazy
     def _lagged_spread_slopes(self) -> Array:
         assert self.terms.w_v is not None
-        return _side_by_side([self._lagged_spread, *map(self.terms.w_v.lag, self._spread_slopes.T[1:])])
+        return _side_by_side(
+            [self._lagged_spread, *_each(self.terms.w_v.lag, list(self._spread_slopes.T[1:]))]
+        )
 
     @lazy
     def dg(self) -> Jacobian:
