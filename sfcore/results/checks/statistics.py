@@ -35,6 +35,13 @@ class _Regression(NamedTuple):
     cleared: Array  # the values, of the units' lasting terms
 
 
+class _Dummies(NamedTuple):
+    by_period: sparse.csr_array
+    by_unit: sparse.csr_array | None  # the lasting terms, each of length 1
+    sizes: Array  # the periods' sums of squares
+    gram: Array  # their cross-products, once the lasting terms are taken out
+
+
 def _hotelling(scores: Array) -> tuple[float, float] | None:
     """F and its p-value for a mean of zero, from a row of scores for each independent unit."""
     units = len(scores)
@@ -57,9 +64,12 @@ def _explained(gram: Array, cross: Array, sizes: Array) -> tuple[float, int]:
     return float((((cross / scale) @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
 
 
-def _spread(values: Array, groups: Array) -> sparse.csr_array:
-    """A column for each group, with its own rows' values."""
-    return sparse.csr_array((values, groups, np.arange(len(values) + 1)))
+def _spread(loadings: list[Array], groups: Array) -> sparse.csr_array:
+    """For each loading in turn: a column for each group, with its own rows' values."""
+    count = len(loadings)
+    columns = groups[:, None] + (groups.max() + 1) * np.arange(count)
+    starts = np.arange(0, count * len(groups) + 1, count)
+    return sparse.csr_array((np.column_stack(loadings).ravel(), columns.ravel(), starts))
 
 
 class Residuals:
@@ -212,24 +222,36 @@ class Residuals:
         information = lag.explained / (errors.left / errors.df_left) + lag.df * feedback**2
         return float(min(information * noise.rho_covariance[0, 0], 1.0))
 
-    def _with_dummies(self, targets: list[Array], autocorrelation: float) -> list[_Regression]:
-        design, noise, first = self.design, self.noise, len(targets)
+    def _dummies(self, autocorrelation: float) -> _Dummies:
+        design, noise = self.design, self.noise
         shocks = noise.whiten(np.ones((design.n_obs, 1)))[:, 0]
-        loadings = [shocks] if noise.by_period is None else [noise.by_period, shocks]
-        by_period = sparse.hstack([_spread(each, self._period) for each in loadings], format="csr")
-        dense, lasting = np.column_stack([*targets, self._basis]), noise.by_unit
+        by_period = _spread([shocks] if noise.by_period is None else [noise.by_period, shocks], self._period)
+        lasting = noise.by_unit
         if autocorrelation:
             differenced = self._quasi_difference(autocorrelation)
-            by_period, dense, lasting = (differenced @ each for each in (by_period, dense, lasting))
+            by_period, lasting = differenced @ by_period, differenced @ lasting
         own = (by_period.T @ by_period).toarray()
-        sizes = np.append(np.einsum("ij,ij->j", dense, dense)[first:], np.diag(own))
-        if self.is_panel:
-            by_unit = _spread(lasting / np.sqrt(design.unit_sums(lasting**2))[design.unit], design.unit)
-            dense -= by_unit @ (by_unit.T @ dense)
-            along = (by_unit.T.tocsr() @ by_period).toarray()
-            own = own - along.T @ along
-        cross = by_period.T @ dense
-        gram = np.block([[dense.T @ dense, cross.T], [cross, own]])
+        if not self.is_panel:
+            return _Dummies(by_period, None, np.diag(own), own)
+        by_unit = _spread([lasting / np.sqrt(design.unit_sums(lasting**2))[design.unit]], design.unit)
+        along = (by_unit.T.tocsr() @ by_period).toarray()
+        return _Dummies(by_period, by_unit, np.diag(own), own - along.T @ along)
+
+    @cached_property
+    def _plain_dummies(self) -> _Dummies:
+        return self._dummies(0.0)
+
+    def _with_dummies(self, targets: list[Array], autocorrelation: float) -> list[_Regression]:
+        design, first = self.design, len(targets)
+        dummies = self._dummies(autocorrelation) if autocorrelation else self._plain_dummies
+        dense = np.column_stack([*targets, self._basis])
+        if autocorrelation:
+            dense = self._quasi_difference(autocorrelation) @ dense
+        sizes = np.append(np.einsum("ij,ij->j", dense, dense)[first:], dummies.sizes)
+        if dummies.by_unit is not None:
+            dense -= dummies.by_unit @ (dummies.by_unit.T @ dense)
+        cross = dummies.by_period.T @ dense
+        gram = np.block([[dense.T @ dense, cross.T], [cross, dummies.gram]])
         terms, given = gram[first:, first:], slice(-design.n_periods)
 
         def regression(target: int) -> _Regression:
