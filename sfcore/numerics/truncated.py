@@ -12,23 +12,23 @@ from scipy import special
 from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
-_FAR_TAIL, _UNTRUNCATED = -12.0, 12.0
+_TAIL, _FAR_TAIL, _UNTRUNCATED = -3.0, -12.0, 12.0
 _EXPONENTIAL_TAIL = -150.0
 
 
 def log_mass(z: Array) -> Array:
     """z²/2 + log Φ(z)."""
-    # Beyond 20, Φ(z) is 1 to the last digit, and erfcx soon overflows.
-    near = np.minimum(z, 20.0)
-    return np.log(0.5 * special.erfcx(-near / np.sqrt(2))) + (z - near) * (z + near) / 2
+    near = np.maximum(z, _TAIL)
+    mass = np.log(special.ndtr(near)) + near * near / 2
+    tail = z < _TAIL
+    if tail.any():  # the two cancel there. Elsewhere erfcx would take twice as long.
+        mass[tail] = np.log(0.5 * special.erfcx(-z[tail] / np.sqrt(2)))
+    return mass
 
 
 def moments(z: Array, mass: Array | None = None) -> tuple[Array, Array]:
     """Mean and variance: the first two derivatives of `log_mass`, which may be given as `mass`."""
-    if mass is None:
-        hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
-    else:
-        hazard = np.exp(-mass) / np.sqrt(2 * np.pi)
+    hazard = np.exp(-(log_mass(z) if mass is None else mass)) / np.sqrt(2 * np.pi)
     mean = z + hazard
     variance = 1 - hazard * mean
     far = z < _FAR_TAIL
@@ -70,11 +70,28 @@ def shape(z: Array) -> tuple[Array, Array]:
 
 @cache
 def _ratio_table() -> tuple[Array, Array, Array]:
-    """Mean over standard deviation, and its slope, along a grid of arcsinh(z)."""
-    grid = np.linspace(-np.arcsinh(1e3), np.arcsinh(1e12), 4001)
+    """Even steps of log(mean/deviation − 1), with arcsinh(z) at each and the ratio's slope in that."""
+    grid = np.linspace(-np.arcsinh(1e3), np.arcsinh(1e12), 8001)
     mean, variance = moments(np.sinh(grid))
     ratios = mean / np.sqrt(variance)
-    return grid, ratios, np.gradient(ratios, grid)
+    logs = np.log(ratios - 1)
+    steps = np.linspace(logs[0], logs[-1], len(grid))
+    return steps, np.interp(steps, logs, grid), np.interp(steps, logs, np.gradient(ratios, grid))
+
+
+def _with_ratio(ratio: Array) -> Array:
+    """The z whose mean is this many deviations. Even steps need no search of the table."""
+    steps, positions, slopes = _ratio_table()
+    logs = np.log(np.fmax(ratio - 1, 1e-300))
+    place = np.clip((logs - steps[0]) / (steps[1] - steps[0]), 0, len(steps) - 1)
+    below = np.minimum(place.astype(int), len(steps) - 2)
+    position = positions[below] + (place - below) * np.diff(positions)[below]
+    slope = slopes[below] + (place - below) * np.diff(slopes)[below]
+    # The table gives five digits, and one step of Newton's method doubles them.
+    centre, spread = moments(np.sinh(position))
+    return np.sinh(
+        np.clip(position + (ratio - centre / np.sqrt(spread)) / slope, positions[0], positions[-1])
+    )
 
 
 @dataclass(frozen=True)
@@ -89,13 +106,7 @@ class Truncated:
     def matching(cls, mean: Array, variance: Array, floor: Array | float = 0.0) -> "Truncated":
         """The truncated normal on (floor, ∞) that has this mean and, where one can, this variance."""
         excess = mean - floor
-        ratio = excess / np.sqrt(np.maximum(variance, 1e-300))
-        grid, ratios, slopes = _ratio_table()
-        position = np.interp(ratio, ratios, grid)
-        # The table gives five digits, and one step of Newton's method doubles them.
-        centre, spread = moments(np.sinh(position))
-        step = (ratio - centre / np.sqrt(spread)) / np.interp(position, grid, slopes)
-        z = np.sinh(np.clip(position + step, grid[0], grid[-1]))
+        z = _with_ratio(excess / np.sqrt(np.maximum(variance, 1e-300)))
         return cls(z, excess / moments(z)[0], floor)
 
     def scaled(self, rows: Array, factor: Array) -> "Truncated":
@@ -112,8 +123,12 @@ class Truncated:
         return Truncated.matching(self.mean + other.mean, self.variance + other.variance)
 
     @lazy
+    def _mass(self) -> Array:
+        return log_mass(self.z)
+
+    @lazy
     def _moments(self) -> tuple[Array, Array]:
-        return moments(self.z)
+        return moments(self.z, self._mass)
 
     @property
     def mean(self) -> Array:
@@ -127,7 +142,7 @@ class Truncated:
     def mean_exp_negative(self) -> Array:
         """E[exp(−u)], the efficiency of Battese and Coelli (1988)."""
         z, scale = self.z, self.scale
-        log_mean = log_mass(z - scale) - log_mass(z)
+        log_mean = log_mass(z - scale) - self._mass
         if (z > _UNTRUNCATED).any():  # the squares in it would cancel there
             near = scale * (scale / 2 - z) + special.log_ndtr(z - scale) - self._log_share
             log_mean = np.where(z > _UNTRUNCATED, near, log_mean)
@@ -135,7 +150,8 @@ class Truncated:
 
     @lazy
     def _log_share(self) -> Array:
-        return special.log_ndtr(self.z)
+        """log Φ(z), which is 0 to the last digit where the two terms would cancel."""
+        return np.where(self.z > _UNTRUNCATED, 0.0, np.minimum(self._mass - self.z**2 / 2, 0.0))
 
     def quantile(self, share: Array | float) -> Array:
         """The value at this quantile of N⁺(z, 1). With a negative scale, shares run the other way."""
