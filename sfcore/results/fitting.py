@@ -134,8 +134,9 @@ def _result(
     tables |= effects | centers.tables
     core = {name: found.efficiency[name] for name in CORE_EFFICIENCY}
     efficiency = core | centers.columns | found.efficiency | interval | centers.parts
-    tables["efficiency"] = design.labels().assign(**efficiency)
-    tables["residuals"] = design.labels().assign(residual=found.residuals)
+    labels = design.labels()
+    tables["efficiency"] = labels.assign(**efficiency)
+    tables["residuals"] = labels.assign(residual=found.residuals)
     tables["tests"] = pd.DataFrame(found.tests, columns=list(Hypothesis._fields))
     tables["checks"] = checks_table(checks)
     tables["covariance"] = covariance_table(found)
