@@ -90,7 +90,7 @@ def natural_key(text: str) -> tuple[Any, ...]:
 
 
 def sort_ids(ids: Iterable[str]) -> list[str]:
-    distinct = set(ids)
+    distinct = dict.fromkeys(ids)  # they often come nearly in order, which sorts sooner
     if all(map(_is_digits, distinct)):  # the same order, many times sooner
         return sorted(sorted(distinct), key=int)
     return sorted(distinct, key=natural_key)

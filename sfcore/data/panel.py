@@ -1,5 +1,6 @@
 """The panel: every variable for each unit and period, from one file or several."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,7 +23,7 @@ from sfcore.files import Files
 from sfcore.settings.data import DataSettings, SourceSettings, columns_of
 from sfcore.types import Array
 
-_TOTALS = ("total", "grandtotal", "sum", "average", "mean", "world", "合计", "总计", "全国")
+_TOTALS = {"total", "grandtotal", "sum", "average", "mean", "world", "合计", "总计", "全国"}
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,8 @@ def panel_from_frame(frame: pd.DataFrame, unit: str | Sequence[str], period: str
 
 def positions(index: pd.MultiIndex, level: int, ordered: list[str]) -> Array:
     """Where each row's unit or period is in a list."""
-    return pd.Index(ordered).get_indexer(index.levels[level])[index.codes[level]]
+    place = {label: position for position, label in enumerate(ordered)}
+    return np.array([place.get(label, -1) for label in index.levels[level].tolist()], int)[index.codes[level]]
 
 
 def _assemble(table: LongTable, settings: DataSettings) -> Panel:
@@ -204,15 +206,15 @@ def _filtered(panel: Panel, condition: str) -> Panel:
 
 
 def _doubtful_unit_notices(units: list[str]) -> list[Notice]:
-    forms = pd.Series([folded(unit) for unit in units], units)
-    notices = []
-    if alike := sort_ids(forms.index[forms.duplicated(keep=False)]):
+    forms = {unit: folded(unit) for unit in units}
+    counts, notices = Counter(forms.values()), []
+    if alike := sort_ids(unit for unit, form in forms.items() if counts[form] > 1):
         message = (
             "These ids differ only in case, accents, punctuation or zeros, "
             f"and count as different units: {listing(alike)}."
         )
         notices.append(Notice("similar-ids", message, "If they are one unit, spell it one way."))
-    if totals := list(forms.index[forms.isin(_TOTALS)]):
+    if totals := [unit for unit, form in forms.items() if form in _TOTALS]:
         notices.append(
             Notice(
                 "totals",

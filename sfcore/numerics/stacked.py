@@ -25,7 +25,7 @@ class Slab:
 def find_slabs(unit: Array, period: Array, links: Sequence[Hashable]) -> list[Slab]:
     """`links` tells, for each period, which matrices it has."""
     by_presence: dict[Hashable, list[Array]] = {}
-    order = np.argsort(period, kind="stable")
+    order = np.argsort(period.astype(np.min_scalar_type(period.max())), kind="stable")  # by radix, if small
     for rows in np.split(order, np.flatnonzero(np.diff(period[order])) + 1):
         by_presence.setdefault((unit[rows].tobytes(), links[period[rows[0]]]), []).append(rows)
     return [Slab(unit[columns[0]], np.column_stack(columns)) for columns in by_presence.values()]
