@@ -34,19 +34,30 @@ def reported_order(parameters: Sequence[Parameter]) -> list[int]:
 
 
 def coefficient_table(found: Estimate, level: float) -> pd.DataFrame:
-    table = pd.DataFrame(found.parameters).assign(estimate=found.values, std_error=found.errors)
+    columns = {"estimate": found.values, "std_error": found.errors}
     if found.inference is not None:
-        table = table.assign(**found.inference)
+        columns |= {name: column.to_numpy() for name, column in found.inference.items()}
     else:
-        table = table.assign(**normal_inference(found.values, found.errors, level))
-        # A variance cannot be negative, and zero is its boundary: a log-scale interval, and no z test.
-        variances = table["block"] == "variance"
-        with np.errstate(all="ignore"):
-            spread = np.exp(critical_value(level) * found.errors / found.values)
-            ends = np.column_stack([found.values / spread, found.values * spread])
-        table.loc[variances, ["ci_low", "ci_high"]] = ends[variances]
-        table.loc[variances, ["z", "p_value"]] = np.nan
-    return table.iloc[reported_order(found.parameters)].reset_index(drop=True)
+        columns |= _inference(found, level)
+    order = reported_order(found.parameters)
+    names = zip(*(found.parameters[index] for index in order), strict=True)
+    labels = dict(zip(Parameter._fields, map(list, names), strict=True))
+    return pd.DataFrame(labels | {name: column[order] for name, column in columns.items()})
+
+
+def _inference(found: Estimate, level: float) -> dict[str, Array]:
+    """A variance cannot be negative, and zero is its boundary: a log-scale interval, and no z test."""
+    variances = np.array([each.block == "variance" for each in found.parameters])
+    with np.errstate(all="ignore"):
+        spread = np.exp(critical_value(level) * found.errors / found.values)
+        own = {
+            "z": np.nan,
+            "p_value": np.nan,
+            "ci_low": found.values / spread,
+            "ci_high": found.values * spread,
+        }
+    normal = normal_inference(found.values, found.errors, level)
+    return {name: np.where(variances, own[name], column) for name, column in normal.items()}
 
 
 def covariance_table(found: Estimate) -> pd.DataFrame:
