@@ -50,14 +50,9 @@ def _inference(found: Estimate, level: float) -> dict[str, Array]:
     variances = np.array([each.block == "variance" for each in found.parameters])
     with np.errstate(all="ignore"):
         spread = np.exp(critical_value(level) * found.errors / found.values)
-        own = {
-            "z": np.nan,
-            "p_value": np.nan,
-            "ci_low": found.values / spread,
-            "ci_high": found.values * spread,
-        }
+        ends = {"ci_low": found.values / spread, "ci_high": found.values * spread}
     normal = normal_inference(found.values, found.errors, level)
-    return {name: np.where(variances, own[name], column) for name, column in normal.items()}
+    return {name: np.where(variances, ends.get(name, np.nan), column) for name, column in normal.items()}
 
 
 def covariance_table(found: Estimate) -> pd.DataFrame:
