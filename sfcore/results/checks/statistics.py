@@ -21,7 +21,7 @@ _NO_VARIATION = 1e-9  # of a column's sum of squares, once others are taken out 
 class Outcome(NamedTuple):
     statistic: float
     p_value: float
-    size: float  # how large the fault is; each test says on what scale
+    size: float = np.nan  # how large the fault is; each test says on what scale
     variable: str = ""
 
 
@@ -165,28 +165,33 @@ class Residuals:
         statistic = correlation * np.sqrt(df / (1 - correlation**2))
         return Outcome(statistic, float(special.stdtr(df, -statistic)), means.size)
 
-    def means_of_inputs(self) -> Outcome | None:
-        """A clustered Wald test that the inputs' unit means add nothing (Mundlak).
+    @cached_property
+    def _varying_inputs(self) -> dict[str, Array]:
+        inputs = {name: self.design.variables[name] for name in self.design.frontier.inputs}
+        return {name: x for name, x in inputs.items() if self.design.within(x).std() > 1e-7 * x.std()}
 
-        Its size is the largest shift in a slope when only variation within units is used.
-        """
-        design, noise, basis = self.design, self.noise, self._basis
-        names = [
-            name
-            for name in design.frontier.inputs
-            if design.within(design.variables[name]).std() > 1e-7 * design.variables[name].std()
-        ]
-        free = [name for name in names if Parameter("frontier", name) in noise.regressors.parameters]
-        if not (free and self.is_panel):
+    @property
+    def _free_inputs(self) -> list[str]:
+        estimated = self.noise.regressors.parameters
+        return [name for name in self._varying_inputs if Parameter("frontier", name) in estimated]
+
+    def means_of_inputs(self) -> Outcome | None:
+        """A clustered Wald test that the inputs' unit means add nothing (Mundlak)."""
+        if not (self._free_inputs and self.is_panel):
             return None
-        inputs = np.column_stack([design.variables[name] for name in names])
+        design, noise, basis = self.design, self.noise, self._basis
+        inputs = np.column_stack(list(self._varying_inputs.values()))
         means = noise.whiten(design.unit_means(inputs)[design.unit])
         means, left = (each - basis @ (basis.T @ each) for each in (means, noise.values))
         # The scores' spread is that of the residuals which the means leave.
         added = means @ np.linalg.lstsq(means, left, rcond=1e-7)[0]
         scores = design.unit_sums(means * (left - added)[:, None]) + added @ means / len(design.units)
-        if not (found := _hotelling(scores)):
-            return None
+        found = _hotelling(scores)
+        return Outcome(*found) if found else None
+
+    def largest_shift(self) -> tuple[str, float]:
+        """The input whose slope moves most when only variation within units is used, and its move."""
+        noise = self.noise
         x = self._within(noise.whiten(noise.regressors.matrix))
         sizes = np.linalg.norm(noise.regressors.matrix, axis=0)
         shifts = noise.scale * np.linalg.lstsq(x / sizes, self._within(noise.values), rcond=1e-7)[0] / sizes
@@ -194,8 +199,10 @@ class Residuals:
         by_name = {
             each.term: shift for each, shift in zip(columns, shifts, strict=True) if each.block == "frontier"
         }
-        largest = max(free, key=lambda name: abs(by_name[name]) * design.variables[name].std())
-        return Outcome(*found, size=by_name[largest], variable=largest)
+        largest = max(
+            self._free_inputs, key=lambda name: abs(by_name[name]) * self._varying_inputs[name].std()
+        )
+        return largest, by_name[largest]
 
     def period_means(self, autocorrelation: float = 0.0) -> Outcome | None:
         """The F test of period dummies, beside the regressors and any draw that a period shares.
@@ -283,19 +290,20 @@ class Residuals:
             np.clip((units * effective - 2) / (contrasts * (units - 1 - effective)), 1 / contrasts, 1)
         )
 
-    def variance_by_input(self, names: list[str]) -> Outcome | None:
-        """A clustered score test that these inputs do not move the squared errors (Breusch and Pagan).
-
-        Its size is the errors' deviation in an input's highest third over that in its lowest.
-        """
-        design = self.design
-        kept = 1 - self._lasting**2 if self._clears_units else np.ones(design.n_obs)
+    @cached_property
+    def _squares(self) -> tuple[Array, Array]:
+        """The rows that have any error left, and its square, made up for what was taken out."""
+        kept = 1 - self._lasting**2 if self._clears_units else np.ones(self.design.n_obs)
         rows = kept > 1e-9
+        return rows, self.values[rows] ** 2 / kept[rows]
+
+    def variance_by_input(self, names: list[str]) -> Outcome | None:
+        """A clustered score test that these inputs do not move the squared errors (Breusch and Pagan)."""
+        design, (rows, squares) = self.design, self._squares
         if not (names and rows.any()):
             return None
-        squares = self.values[rows] ** 2 / kept[rows]
         inputs = np.column_stack([design.variables[name][rows] for name in names])
-        given = tall_qr(np.column_stack([np.ones(design.n_obs), design.d])[rows])[0]
+        given = tall_qr(np.column_stack([np.ones(len(squares)), design.d[rows]]))[0]
         moved, left = (each - given @ (given.T @ each) for each in (inputs, squares))
         moved *= moved.std(axis=0) > 1e-7 * inputs.std(axis=0)
         unit = np.cumsum(np.diff(design.unit[rows], prepend=-1) > 0) - 1
@@ -303,9 +311,14 @@ class Residuals:
         if not (found := _hotelling(scores)):
             return None
         strongest = int(np.argmax(np.abs(scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-300)))
-        low, high = np.quantile(inputs[:, strongest], [1 / 3, 2 / 3])
-        ratio = squares[inputs[:, strongest] >= high].mean() / squares[inputs[:, strongest] <= low].mean()
-        return Outcome(*found, size=np.sqrt(ratio), variable=names[strongest])
+        return Outcome(*found, variable=names[strongest])
+
+    def spread_ratio(self, name: str) -> float:
+        """The errors' deviation in an input's highest third over that in its lowest."""
+        rows, squares = self._squares
+        x = self.design.variables[name][rows]
+        low, high = np.quantile(x, [1 / 3, 2 / 3])
+        return float(np.sqrt(squares[x >= high].mean() / squares[x <= low].mean()))
 
     def between_neighbours(self, matrix: sparse.csr_array) -> Outcome | None:
         """Moran's I over all periods, which is its size. Its variance allows for any errors within a unit."""

@@ -185,15 +185,16 @@ class _Checker:
             f"Left out, they {harm}."
         )
         if related and related.p_value < _SUSPECTED:
-            message += f" Within units, {self._shift(related)}."
+            message += f" Within units, {self._shift()}."
         elif serial >= LEVEL:  # otherwise the serial check has said it
             message += self._clustering_matters
         settings = remedies.unit_intercepts(self.design, self.model)
         return _failed(check, message, *self._making_room("Give each unit its own intercept.", settings))
 
-    def _shift(self, related: Outcome) -> str:
-        slope = self.found.value("frontier", related.variable)
-        return f"the slope of {quote(related.variable)} is about {slope + related.size:.3g}, not {slope:.3g}"
+    def _shift(self) -> str:
+        name, shift = self.residuals.largest_shift()
+        slope = self.found.value("frontier", name)
+        return f"the slope of {quote(name)} is about {slope + shift:.3g}, not {slope:.3g}"
 
     def _correlated_intercepts(self, code: str) -> Check:
         if self.model.mundlak != "none":
@@ -206,7 +207,7 @@ class _Checker:
             return check
         message = (
             "The units' lasting differences are related to their inputs, which biases the slopes: "
-            f"within units, {self._shift(outcome)}."
+            f"within units, {self._shift()}."
         )
         remedy = "Let them be related, through Mundlak means or fixed intercepts."
         return _failed(check, message, remedy, remedies.correlated_intercepts(self.design, self.model))
@@ -291,14 +292,15 @@ class _Checker:
         )
         if not (outcome := _fails(check)):
             return check
-        wide, narrow = ("high", "low") if outcome.size > 1 else ("low", "high")
+        ratio = self.residuals.spread_ratio(outcome.variable)
+        wide, narrow = ("high", "low") if ratio > 1 else ("low", "high")
         harm = (
             "This family reads that as inefficiency, which biases the slopes."
             if biased
             else "That distorts the standard errors."
         )
         message = (
-            f"The residuals are {max(outcome.size, 1 / outcome.size):.1f} times as spread out "
+            f"The residuals are {max(ratio, 1 / ratio):.1f} times as spread out "
             f"where {quote(outcome.variable)} is {wide} as where it is {narrow}. {harm}"
         )
         remedy = (
