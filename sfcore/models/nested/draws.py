@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from sfcore.models.distributions import STANDARD_HALF_NORMAL, Standard
 from sfcore.numerics.lazy import lazy
+from sfcore.numerics.tall import crossed
 from sfcore.numerics.truncated import Truncated, log_mass, moments, moments_of_square
 from sfcore.types import Array
 
@@ -142,7 +143,8 @@ class SharedDraws:
 
     def posterior(self, factor: Array, sigma_v: float) -> Truncated:
         """Of `factor` times each observation's draw."""
-        return self.draws.posterior.scaled(self.groups.index, factor)
+        draws, of_rows = self.draws.posterior, self.groups.of_rows
+        return Truncated(of_rows(draws.z), of_rows(draws.scale) * factor)
 
     @property
     def draw_means(self) -> Array:
@@ -165,13 +167,13 @@ class SharedDraws:
         # The variance of the score, which is ∂(b + k)·u − ∂a·u²/2 but for terms free of u
         db, half_da = self._moves(de, dg, dk)
         cross = (half_da.T * draws.covariance_with_square) @ db
-        hessian = (db.T * draws.variance) @ db
+        hessian = crossed((db.T * draws.variance).T, db)
         hessian[of_g, :] -= cross
         hessian[:, of_g] -= cross.T
         hessian[of_g, of_g] += (half_da.T * draws.variance_of_square) @ half_da
         # The expected curvature: −E[(∂e − ∂g·u)'(∂e − ∂g·u)], and −Var(u*)·∂k'∂k
         mixed = (dg.T * mean) @ de
-        hessian[of_e, of_e] -= de.T @ de
+        hessian[of_e, of_e] -= crossed(de, de)
         hessian[of_g, of_e] += mixed
         hessian[of_e, of_g] += mixed.T
         hessian[of_g, of_g] -= (dg.T * mean_square) @ dg
@@ -191,9 +193,9 @@ class SharedDraws:
         draws, index = self.draws, self.groups.index
         db, half_da = self._moves(de, dg, dk)
         half_da = np.pad(half_da, ((0, 0), (de.shape[1], dk.shape[1])))
-        crossed = draws.covariance_with_square[:, None]
-        d_mean = draws.variance[:, None] * db - crossed * half_da
-        d_square = crossed * db - draws.variance_of_square[:, None] * half_da
+        mixed = draws.covariance_with_square[:, None]
+        d_mean = draws.variance[:, None] * db - mixed * half_da
+        d_square = mixed * db - draws.variance_of_square[:, None] * half_da
         linear, quadratic = (sparse.csr_array((each, (unit, index))) for each in (self.e * self.g, self.g**2))
         of_prior = draws.prior.k[:, None] * d_mean - draws.prior.q * d_square / 2
         return linear @ d_mean - quadratic @ d_square / 2, of_prior

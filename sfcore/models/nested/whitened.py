@@ -99,11 +99,11 @@ class Whitened:
         problem = terms.problem
         self.terms, self.gamma, self.sigma_v = terms, point.gamma, np.exp(point.log_sigma_v)
         mean = point.vector()[terms.in_mean]
-        residuals = problem.regression.y - terms.columns @ mean
+        residuals = problem.regression.y - np.dot(terms.columns, mean)
         self._source, self.spread, self._lagged_spread, self._solver = terms.spread(point)
         self.g = self.spread
         if terms.w_v:
-            self._lagged_residuals = problem.lagged[0] - terms.lagged_columns @ mean
+            self._lagged_residuals = problem.lagged[0] - np.dot(terms.lagged_columns, mean)
             residuals -= self.gamma * self._lagged_residuals
             self.g = self.spread - self.gamma * self._lagged_spread
         self.e = residuals / self.sigma_v
