@@ -78,6 +78,7 @@ def compare_design(design: Design, model: ModelSettings, workers: Workers, progr
             "so the specifications without x are not nested in this one. "
             "Remove that constraint to compare them."
         )
+    design.prepare(progress)
     with one_thread():
         fits = family.fit_specifications(design, model, workers, progress)
     top = fits.by_name[largest]

@@ -131,6 +131,7 @@ def profile_likelihood(
     near = value + np.nan_to_num(error) * np.linspace(-3, 3, points // 2 * 2 + 1)[::2]
     wide = np.linspace(0.97 * max(low, min(-high, 1.3 * value)), 0.97 * high, points // 2 + 1)
     grid = np.unique(np.concatenate([wide, near[(near > 0.99 * low) & (near < 0.99 * high)], [value]]))
+    design.prepare(progress)
     with one_thread():
         loglik = family.profile(design, fit.model, parameter, grid, progress)
     return pd.DataFrame({"value": grid, "loglik": loglik}).dropna()

@@ -46,6 +46,7 @@ class Replications:
         self, replications: int, workers: Workers, checkpoint: Path | None, progress: Progress
     ) -> list[Outcome]:
         """A replication that fails has an empty outcome."""
+        self.experiment.design.prepare(progress)
         with closing(Checkpoint(checkpoint, self.experiment.digest(self.seed, self.wanted))) as store:
             waiting = [number for number in range(replications) if number not in store.outcomes]
             done = replications - len(waiting)

@@ -82,6 +82,9 @@ def refit_each(
     cases: list[dict[str, Any]], tasks: list[Task], workers: Workers, progress: Progress
 ) -> Refits:
     """`cases` name the tasks, by the columns that tell them apart."""
+    for task in tasks:
+        if not isinstance(task, str):
+            task[0].prepare(progress)
     finished = {}
     for index, result in workers.run(_refit, tasks):
         finished[index] = result

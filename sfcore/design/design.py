@@ -10,9 +10,10 @@ from scipy import sparse
 
 from sfcore.data.periods import evenly_spaced
 from sfcore.errors import InputError, Notice, listing, quote
+from sfcore.numerics.factorisation import is_large_and_sparse, prepare
 from sfcore.numerics.stacked import Slab, StackedFilter, find_slabs
 from sfcore.settings.frontier import FrontierSettings
-from sfcore.types import Array
+from sfcore.types import Array, Progress
 from sfcore.weights.matrix import Weights
 
 TREND = "trend"
@@ -96,6 +97,11 @@ class Design:
                 )
             self._filters[name] = StackedFilter(self.slabs, filters)
         return self._filters[name]
+
+    def prepare(self, progress: Progress) -> None:
+        """Load the sparse solver if these weights need it, as its first use takes a while."""
+        if any(is_large_and_sparse(each.raw) for each in self.weights.values()):
+            prepare(progress)
 
     def of_units(self, units: Array) -> "Design":
         """`units` are positions, in order."""

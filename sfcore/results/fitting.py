@@ -15,7 +15,6 @@ from sfcore.errors import InputError
 from sfcore.models.estimate import Estimate, Hypothesis
 from sfcore.models.settings import ModelSettings
 from sfcore.models.terms import constraints_of, used_weights
-from sfcore.numerics.factorisation import is_large_and_sparse, prepare
 from sfcore.numerics.memory import keep_working_memory
 from sfcore.numerics.threads import THREADED_ROWS, one_thread, together
 from sfcore.results.centers import Centers, find_centers, of_rho
@@ -55,8 +54,7 @@ def fit_design(
     design: Design, model: ModelSettings, progress: Progress = silent, spare: Weights | None = None
 ) -> FitResult:
     """`model` must be resolved. `spare` is a matrix for the spatial check of a model that uses none."""
-    if any(is_large_and_sparse(each.raw) for each in design.weights.values()):
-        prepare(progress)
+    design.prepare(progress)
     started = time.perf_counter()
     found = estimate(design, model, stage(progress, 0, 0.45 if model.constrained else 0.85))
     seconds = time.perf_counter() - started
