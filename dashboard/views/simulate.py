@@ -98,7 +98,15 @@ def _lattice(workspace: Workspace, entries: Form) -> tuple[Experiment, str]:
         seed=entries.values.get("seed", 0),
         input_autocorrelation=persistence or 0.0,
     )
-    experiment = workspace.study.remembered(("lattice", settings, model), lambda: on_lattice(settings, model))
+    waiting = st.empty()
+
+    def show_wait(_: float, doing: str) -> None:
+        waiting.info(f"{doing}…")
+
+    experiment = workspace.study.remembered(
+        ("lattice", settings, model), lambda: on_lattice(settings, model, progress=show_wait)
+    )
+    waiting.empty()
     return experiment, repr((settings, model))
 
 

@@ -28,7 +28,7 @@ from sfcore.results.coefficients import parameter_values
 from sfcore.results.result import FitResult
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.settings.simulation import SimulationSettings
-from sfcore.types import Array
+from sfcore.types import Array, Progress, silent
 from sfcore.weights.matrix import Weights
 
 _DEFAULTS = {"frontier": 0.5, "lag": 0.3, "mean": 0.1, "mean_lag": 0.1}
@@ -153,7 +153,10 @@ def lattice_weights(rows: int, columns: int, kind: str = "queen", name: str = "l
 
 
 def on_lattice(
-    settings: SimulationSettings, model: ModelSettings, frontier: FrontierSettings | None = None
+    settings: SimulationSettings,
+    model: ModelSettings,
+    frontier: FrontierSettings | None = None,
+    progress: Progress = silent,
 ) -> Experiment:
     """Standard normal variables on a grid. A second network links each unit to the same grid, shuffled."""
     assert settings.lattice
@@ -191,4 +194,5 @@ def on_lattice(
         frontier,
         {name: weights[name] for name in used_weights(model, frontier)},
     )
+    design.prepare(progress)
     return Experiment.with_defaults(design, model).as_in(settings)
