@@ -66,10 +66,13 @@ class _Cells:
         low, high = self._w_u.bounds if self._w_u else (0.0, 0.0)
         self.taus = sorted({0.0, *(low * _TO_BOUND), *(high * _TO_BOUND)})
         self.phis = np.append(-_PHI[::-1], _PHI)[:, None] if problem.z.shape[1] else np.empty((1, 0))
-        exponents = np.dot(problem.z, self.phis.T)
-        self._log_largest = exponents.max(axis=0)  # taken out, as it might overflow
-        batches = min(exponents.size // _VALUES_AT_ONCE + 1, len(self.phis))
-        self._sources = list(map(np.exp, np.array_split(exponents - self._log_largest, batches, axis=1)))
+        # Each source's largest value is made 1, as it might overflow.
+        self._log_largest = np.array([np.dot(problem.z, phi).max() for phi in self.phis])
+        count = min(len(self.phis) * problem.n_obs // _VALUES_AT_ONCE + 1, len(self.phis))
+        self._sources = [
+            np.exp(np.dot(problem.z, self.phis[batch].T) - self._log_largest[batch])
+            for batch in np.array_split(np.arange(len(self.phis)), count)
+        ]
         self._limits = [_Limit(without, each) for each in limits]
 
     def at(self, tau: float) -> tuple[Array, Array, Array]:

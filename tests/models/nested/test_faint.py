@@ -6,9 +6,8 @@ import sfcore
 from sfcore.data.panel import panel_from_frame
 from sfcore.design.build import build_design
 from sfcore.design.specification import Specification
-from sfcore.models.nested import faint, model
+from sfcore.models.nested import faint, grid, model
 from sfcore.models.nested.climbing import gaussian_limit
-from sfcore.models.nested.grid import peaks
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.starts import fresh_start
 from sfcore.models.settings import ModelSettings, resolve
@@ -39,14 +38,15 @@ def without_inefficiency(spatial, data, **frontier):
     ],
     ids=["plain", "tied", "gaps", "cost", "a determinant with outliers", "no determinant"],
 )
-def test_a_peak_has_the_likelihood_that_the_grid_expects(spatial, data, frontier):
+def test_a_peak_has_the_likelihood_that_the_grid_expects(spatial, data, frontier, monkeypatch):
+    monkeypatch.setattr(grid, "_VALUES_AT_ONCE", 20_000)
     design, settings = without_inefficiency(spatial, {"units": 250} | data, **frontier)
     problem, spec = settings.description.build(design, settings).problem, Specification.named(spatial)
     likelihood, (without, limit) = (
         Likelihood(problem, spec),
         gaussian_limit(problem, spec, fresh_start(problem)),
     )
-    found = peaks(likelihood, without, [limit.maximum])
+    found = grid.peaks(likelihood, without, [limit.maximum])
     gains = [likelihood(likelihood.free_part(each.point))[0] - limit.value for each in found]
     assert abs(gains[0]) > 1e-3
     assert gains == pytest.approx([each.value - limit.value for each in found], rel=0.1, abs=1e-3)
