@@ -78,3 +78,10 @@ def varied(seed, fewest_rows, most_rows):
     }
     nested = {"spatial": pick("yxuv", "yxuv", "yxuv", "yuv", "xu", "yv", "uv", "yxu")}
     return data, pick(nested, nested, nested, {"family": "sar-sf", "spatial": pick("none", "y", "yx")})
+
+
+def faint(seed):
+    """One determinant, and inefficiency that is absent, tiny, or drawn afresh for each observation."""
+    data, model = varied(20_000 + seed, 8100, 14_000)
+    data |= {"phi": (data["phi"][0] / 4,), "sigma_u": (0, 0, 0.05, 0.3)[seed % 4], "own_draws": seed % 4 == 3}
+    return data, {"spatial": "yxuv"} if "family" in model else model

@@ -8,12 +8,13 @@ import sys
 import tarfile
 import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from tests.benchmarks.problems import UNRELATED, simulate, varied
+from tests.benchmarks.problems import UNRELATED, faint, simulate, varied
 
 RELEASE, ROOT = "aeb77ef", Path(__file__).parents[2]
 # Work, how many times faster it should be, the data, and the model
@@ -29,6 +30,16 @@ ROWS = {
     "3,100 × 10, no spatial structure and no inefficiency": (
         None,
         {"units": 3100, "sigma_u": 0, **UNRELATED},
+        {},
+    ),
+    "3,100 × 10, no spatial structure, and independent inefficiency": (
+        None,
+        {"units": 3100, "own_draws": True, "phi": (0,), **UNRELATED},
+        {},
+    ),
+    "3,100 × 10, two determinants and no inefficiency": (
+        None,
+        {"units": 3100, "sigma_u": 0, "phi": (0, 0), **UNRELATED},
         {},
     ),
     "`sar-sf none`, 100,000 rows": (
@@ -68,11 +79,8 @@ def against_release():
     with released() as folder:
         first, ours = save(folder / "first.json", {"units": 500, "periods": 3}, {}), {}  # loads the code
         for work, (target, data, model) in ROWS.items():
-            paths, repeats = (
-                [first, save(folder / "problem.json", data, model)],
-                3 if data["units"] <= 10_000 else 1,
-            )
-            old, new = (run(code, paths, repeats)[1] for code in (folder, ROOT))
+            paths = [first, save(folder / "problem.json", data, model)]
+            old, new = run(folder, paths, 5 if data["units"] <= 10_000 else 1)[1], run(ROOT, paths, 5)[1]
             assert new["loglik"] > old["loglik"] - 1e-5, (work, old, new)
             ours[work], gain = new, old["seconds"] / new["seconds"]
             measured = f"{new['seconds']:.3g} s against {old['seconds']:.3g} s: {gain:.1f} ×"
@@ -89,12 +97,15 @@ def against_release():
 
 def same_maxima():
     with released() as folder:
-        for count, fewest, most in ((120, 100, 8000), (60, 8100, 80_000)):
-            paths = [save(folder / f"{seed}.json", *varied(seed, fewest, most)) for seed in range(count)]
+        for count, work, problem in (
+            (120, "of 100 to 8,000 rows", partial(varied, fewest_rows=100, most_rows=8000)),
+            (60, "of 8,100 to 80,000 rows", partial(varied, fewest_rows=8100, most_rows=80_000)),
+            (100, "of 8,100 to 14,000 rows with faint inefficiency or none", faint),
+        ):
+            paths = [save(folder / f"{seed}.json", *problem(seed)) for seed in range(count)]
             old, new = (np.array([each["loglik"] for each in run(code, paths)]) for code in (folder, ROOT))
             lower, higher = int((new < old - 1e-5).sum()), int((new > old + 1e-5).sum())
-            work = f"Log-likelihoods of {count} varied problems, of {fewest:,} to {most:,} rows"
-            yield work, "none lower", f"{lower} lower, {higher} higher", not lower
+            yield f"{count} problems {work}", "none lower", f"{lower} lower, {higher} higher", not lower
 
 
 CASES = {"release": against_release, "maxima": same_maxima}
