@@ -100,7 +100,7 @@ def same_maxima():
         for count, work, problem in (
             (120, "of 100 to 8,000 rows", partial(varied, fewest_rows=100, most_rows=8000)),
             (60, "of 8,100 to 80,000 rows", partial(varied, fewest_rows=8100, most_rows=80_000)),
-            (100, "of 8,100 to 14,000 rows with faint inefficiency or none", faint),
+            (200, "of 8,100 to 14,000 rows with faint inefficiency or none", faint),
         ):
             paths = [save(folder / f"{seed}.json", *problem(seed)) for seed in range(count)]
             old, new = (np.array([each["loglik"] for each in run(code, paths)]) for code in (folder, ROOT))

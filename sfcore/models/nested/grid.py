@@ -21,7 +21,7 @@ from sfcore.numerics.threads import in_threads
 from sfcore.types import Array
 
 _PHI = np.array([0.05, 0.15, 0.3, 0.5, 0.75, 1.05, 1.45, 2.0, 2.8, 4.0, 6.5, 12.0, 25.0])  # of either sign
-_TO_BOUND = np.array([0.45, 0.78, 0.93, 0.985, 0.998, 0.9999])  # τ, as shares of the way from 0
+_TO_BOUND = np.array([0.3, 0.6, 0.8, 0.93, 0.985, 0.998, 0.9999])  # τ, as shares of the way from 0
 _SIZES = np.exp(np.arange(-2.0, 3.1, 0.5))  # the length of g in a period
 _NEWTON_STEPS = 3
 _VALUES_AT_ONCE = 1_000_000
@@ -42,8 +42,7 @@ def peaks(likelihood: Likelihood, without: Likelihood, limits: list[Maximum]) ->
     gains, log_kappas, moves = map(np.array, zip(*in_threads(cells.at, cells.taus), strict=True))
     values = gains + np.array([[each.value] for each in limits])
     found = []
-    for row, column in np.argwhere(_is_peak(values.max(axis=1))):
-        limit = values[row, :, column].argmax()
+    for row, limit, column in np.argwhere(_is_peak(values)):
         point = without.point(limits[limit].point + moves[row, limit, column])
         tau = point.gamma if likelihood.spec.tied else cells.taus[row]
         point = replace(point, phi=cells.phis[column], tau=tau)
@@ -53,8 +52,9 @@ def peaks(likelihood: Likelihood, without: Likelihood, limits: list[Maximum]) ->
 
 
 def _is_peak(values: Array) -> Array:
-    padded = np.pad(values, 1, mode="edge")
-    around = [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
+    """Each limit has its own peaks, as one's may hide the other's."""
+    padded = np.pad(values, ((1, 1), (0, 0), (1, 1)), mode="edge")
+    around = [padded[:-2, :, 1:-1], padded[2:, :, 1:-1], padded[1:-1, :, :-2], padded[1:-1, :, 2:]]
     return values >= np.max(around, axis=0)
 
 

@@ -15,7 +15,7 @@ from sfcore.numerics.parallel import Workers
 from sfcore.results.fitting import estimate
 from sfcore.settings.frontier import FrontierSettings
 from sfcore.types import silent
-from tests.benchmarks.problems import simulate
+from tests.benchmarks.problems import UNRELATED, simulate, varied
 
 
 def without_inefficiency(spatial, data, **frontier):
@@ -59,6 +59,13 @@ def test_faint_inefficiency_needs_no_nested_fits_and_loses_nothing(monkeypatch):
         found = estimate(design, settings).loglik
     monkeypatch.setattr(faint, "_has_grid", lambda _: False)
     assert found > estimate(design, settings).loglik - 1e-6
+
+
+def test_a_peak_under_one_order_of_rho_and_gamma_does_not_hide_the_others():
+    data = varied(1024, 8100, 11_000)[0] | UNRELATED | {"missing": 0}
+    del data["sigma_u"]
+    of_the_first_release = -10544.056830
+    assert estimate(*without_inefficiency("yxuv", data)).loglik > of_the_first_release - 1e-5
 
 
 @pytest.mark.slow
