@@ -12,11 +12,7 @@ import numpy as np
 
 from sfcore.design.specification import Specification
 from sfcore.models.distributions import TRUNCATED
-from sfcore.models.nested.climbing import (
-    Mode,
-    climb,
-    with_mirror,
-)
+from sfcore.models.nested.climbing import Mode, climb, with_mirror
 from sfcore.models.nested.edges import Limit, limit_reached
 from sfcore.models.nested.faint import search_faint
 from sfcore.models.nested.forms import Form, carried, form_of, simpler_forms
