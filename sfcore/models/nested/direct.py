@@ -1,8 +1,8 @@
 """On a large panel, climb the asked specification alone, and skip those that it nests.
 
-That is trusted where inefficiency is plain and scattered starts agree on one maximum, and where it is so faint
-that `faint` can find its maxima. A very large panel with a sharp maximum is searched on a compact part of its
-map, and then polished.
+That is trusted where inefficiency is plain and scattered starts agree on one maximum, and where it is so
+faint that a grid finds its maxima. A very large panel with a sharp maximum is searched on a compact part of
+its map, and then polished.
 """
 
 from dataclasses import replace
