@@ -206,13 +206,15 @@ class SpatialFilter:
 
     @cached_property
     def _interpolated(self) -> InterpolatedLogDet:
-        return InterpolatedLogDet(lambda rho: self._factorised(rho)[1], *self.bounds)
+        return InterpolatedLogDet(*self.bounds)
 
     def logdet(self, rho: float) -> Array:
         """log|I − ρW| and its first two derivatives."""
         if not self.matrix.nnz:
             return np.zeros(3)
-        return spectral_logdet(self._eigenvalues, rho) if self._spectral else self._interpolated(rho)
+        if self._spectral:
+            return spectral_logdet(self._eigenvalues, rho)
+        return self._interpolated(rho, lambda node: self._factorised(node)[1])
 
     def solver(self, rho: float) -> Solver:
         if rho == 0 or not self.matrix.nnz:

@@ -103,6 +103,7 @@ def _scattered(likelihood: Likelihood, first: list[Mode], progress: Progress) ->
     starts = [fresh_start(problem, best, -0.5, 2.0), *(taus[:1] if sharp else taus)]
     # Mirror images may lie close together, so only that run must come all the way.
     runs = [(each, REACH) for each in mirrored(likelihood, best)]
+    likelihood.forget()
     runs += [(each, np.inf if sharp else 1.0) for each in starts]
 
     def run(which: tuple[Point, float]) -> list[Mode]:

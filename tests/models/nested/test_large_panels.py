@@ -1,9 +1,13 @@
 """The direct search finds what the search through every nested specification does."""
 
+import gc
+
 import pytest
 
 import sfcore
 from sfcore.models.nested import direct, model
+from sfcore.models.nested.likelihood import Likelihood
+from sfcore.numerics.spatial_filter import SpatialFilter
 from tests.benchmarks.problems import simulate, varied
 
 
@@ -37,6 +41,20 @@ def test_plain_inefficiency_needs_no_nested_fits(data, options, monkeypatch):
         found = loglik(data, options)
     monkeypatch.setattr(model, "search_directly", lambda *_: ([], False))
     assert found == pytest.approx(loglik(data, options), abs=1e-6)
+
+
+def test_a_fit_frees_its_arrays_without_the_collector():
+    def alive():
+        return sum(type(each) in (Likelihood, SpatialFilter) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        loglik({"units": 850}, {})
+        assert alive() == before
+    finally:
+        gc.enable()
 
 
 @pytest.mark.slow
