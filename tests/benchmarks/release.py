@@ -89,7 +89,7 @@ def against_release():
     yield "Peak memory at 100,000 × 10", "2 GB", f"{largest:.2f} GB", largest < 2
     for work, base, most in (
         ("100,000 × 10", "10,000 × 10", 12),
-        *((work, "3,100 × 10", 2) for work in ROWS if "no spatial" in work),
+        *((work, "3,100 × 10", 2) for work in ROWS if "no spatial" in work or "no inefficiency" in work),
     ):
         ratio = ours[work]["seconds"] / ours[base]["seconds"]
         yield f"{work}, over {base}", f"{most} ×", f"{ratio:.1f} ×", ratio <= most
