@@ -1,4 +1,4 @@
-"""A cached property for objects that one thread uses."""
+"""A cached property without a lock. Threads that ask at the same moment may each work it out."""
 
 from functools import cached_property
 from typing import Any, TypeVar
