@@ -12,6 +12,7 @@ from scipy import special
 from sfcore.numerics.lazy import lazy
 from sfcore.types import Array
 
+HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
 _TAIL, _FAR_TAIL, _UNTRUNCATED = -3.0, -12.0, 12.0
 _EXPONENTIAL_TAIL = -150.0
 

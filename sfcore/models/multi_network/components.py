@@ -8,11 +8,10 @@ from scipy import optimize, special
 
 from sfcore.models.clustering import clustered_covariance
 from sfcore.models.estimate import NO_GAIN
-from sfcore.numerics.truncated import Truncated
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN, Truncated
 from sfcore.types import Array
 
 _LARGEST_RATIO = 50.0
-_MEAN = np.sqrt(2 / np.pi)  # of a standard half-normal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +27,7 @@ class Split:
 
     @property
     def mean(self) -> float:
-        return float(_MEAN * np.sqrt(self.variances[0]))
+        return float(HALF_NORMAL_MEAN * np.sqrt(self.variances[0]))
 
     @property
     def mean_variance(self) -> float:
@@ -41,14 +40,14 @@ def inefficiency(errors: Array, sign: int, variances: Array) -> Truncated:
     u, v = variances
     if not u:
         return Truncated(np.zeros(len(errors)), np.zeros(len(errors)))
-    z = -np.sqrt(u / v) * (sign * errors - _MEAN * np.sqrt(u)) / np.sqrt(u + v)
+    z = -np.sqrt(u / v) * (sign * errors - HALF_NORMAL_MEAN * np.sqrt(u)) / np.sqrt(u + v)
     return Truncated(z, np.full(len(z), np.sqrt(u * v / (u + v))))
 
 
 def _densities(errors: Array, sign: int, ratio: float, sigma: float) -> Array:
     """The normal/half-normal log densities of ε = e − s·E[u], for λ = σ_u/σ_v and σ² = σ_u² + σ_v²."""
-    z = errors / sigma - sign * _MEAN * ratio / np.hypot(1, ratio)
-    return np.log(_MEAN / sigma) - z**2 / 2 + special.log_ndtr(-sign * ratio * z)
+    z = errors / sigma - sign * HALF_NORMAL_MEAN * ratio / np.hypot(1, ratio)
+    return np.log(HALF_NORMAL_MEAN / sigma) - z**2 / 2 + special.log_ndtr(-sign * ratio * z)
 
 
 class Profile:
@@ -58,7 +57,7 @@ class Profile:
         self.errors, self.sign, self.mean_square = errors, sign, float((errors**2).mean())
 
     def variances(self, ratio: float) -> Array:
-        return self.mean_square * np.array([ratio**2, 1]) / (1 + (1 - _MEAN**2) * ratio**2)
+        return self.mean_square * np.array([ratio**2, 1]) / (1 + (1 - HALF_NORMAL_MEAN**2) * ratio**2)
 
     def __call__(self, ratio: float) -> float:
         return float(_densities(self.errors, self.sign, ratio, np.sqrt(self.variances(ratio).sum())).sum())

@@ -18,6 +18,7 @@ from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.problem import Point
 from sfcore.numerics.optimise import Maximum
 from sfcore.numerics.threads import in_threads
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN
 from sfcore.types import Array
 
 _PHI = np.array([0.05, 0.15, 0.3, 0.5, 0.75, 1.05, 1.45, 2.0, 2.8, 4.0, 6.5, 12.0, 25.0])  # of either sign
@@ -117,7 +118,7 @@ def _best(squares: Array, products: Array, information: Array) -> tuple[Array, A
         return Draws(a, b + np.einsum("sctp,scp->sct", slopes, move))
 
     # The frontier first takes up the mean of u.
-    move = np.sqrt(2 / np.pi) * slopes.sum(axis=2) @ np.linalg.inv(information)
+    move = HALF_NORMAL_MEAN * slopes.sum(axis=2) @ np.linalg.inv(information)
     for _ in range(_NEWTON_STEPS):
         draws = draws_at(move)
         gradient = np.einsum("sctp,sct->scp", slopes, draws.mean) - move @ information

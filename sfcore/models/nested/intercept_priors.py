@@ -6,10 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from sfcore.models.nested.draws import Draws
-from sfcore.numerics.truncated import Truncated
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN, Truncated
 from sfcore.types import Array
 
-HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
 HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _STEP = 1e-4
 

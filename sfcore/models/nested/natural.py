@@ -7,12 +7,13 @@ import numpy as np
 from sfcore.design.parameters import Parameter
 from sfcore.models.distributions import TRUNCATED
 from sfcore.models.nested.edges import Limit, limit_reached
-from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
+from sfcore.models.nested.intercept_priors import HALF_NORMAL_VARIANCE
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.location import stretch
 from sfcore.models.nested.model import SIGMA_ETA2, SIGMA_KAPPA2, SIGMA_U2, SIGMA_V2, NestedModel
 from sfcore.models.nested.problem import Point
 from sfcore.numerics.optimise import transform_covariance
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN
 from sfcore.types import Array
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from sfcore.models.estimate import Noise
 from sfcore.models.nested.climbing import Mode
-from sfcore.models.nested.intercept_priors import HALF_NORMAL_MEAN, Skewed
+from sfcore.models.nested.intercept_priors import Skewed
 from sfcore.models.nested.likelihood import Likelihood
 from sfcore.models.nested.scores import centred_errors
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN
 from sfcore.types import Array
 
 

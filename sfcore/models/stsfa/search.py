@@ -12,6 +12,7 @@ from sfcore.models.nested.starts import fresh_start
 from sfcore.models.stsfa.likelihood import FullLikelihood, Point
 from sfcore.numerics.optimise import Maximum, maximise_quasi_newton, profile
 from sfcore.numerics.spatial_filter import inside
+from sfcore.numerics.truncated import HALF_NORMAL_MEAN
 from sfcore.types import Array, Progress
 
 
@@ -82,7 +83,7 @@ class Search:
         solver = matrix.solver(point.rho)
         total = solver.solve(np.ones((matrix.size, 1)))
         total_by_rho = solver.solve(matrix.operator @ total)  # MWM1
-        size = design.sign * np.sqrt(2 / np.pi) * np.exp(point.log_sigma_u + likelihood.age @ point.eta)
+        size = design.sign * HALF_NORMAL_MEAN * np.exp(point.log_sigma_u + likelihood.age @ point.eta)
         mean = size * total[design.unit, 0]
         project = likelihood.regression.x.T / design.n_obs
         return (
